@@ -1,0 +1,76 @@
+"""What a computation returns."""
+
+import math
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, field
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pyarrow as pa
+
+from epicohort.core_models.errors import InvalidInput, unknown_name
+
+if TYPE_CHECKING:
+    import pandas
+
+
+@dataclass(frozen=True)
+class Notice:
+    """A reason to read a result with care. `code` is stable, for programs."""
+
+    code: str
+    message: str
+
+
+@dataclass
+class Result:
+    """A summary of plain JSON values, named tables, warnings and how it was computed.
+
+    NaN and infinity in the summary become `None`: the value does not exist.
+    """
+
+    summary: dict[str, Any] = field(default_factory=dict)
+    tables: dict[str, pa.Table] = field(default_factory=dict)
+    warnings: list[Notice] = field(default_factory=list)
+    solver: dict[str, Any] = field(default_factory=dict)
+    """The method and the settings that it used, such as the step chosen."""
+    provenance: dict[str, Any] = field(default_factory=dict)
+    """All that is needed to repeat the job; filled in when the job is assembled."""
+
+    def __post_init__(self) -> None:
+        self.summary, self.solver = plain(self.summary), plain(self.solver)
+        self.warnings = list(dict.fromkeys(self.warnings))
+
+    def frame(self, name: str) -> "pandas.DataFrame":
+        """One table as a pandas data frame."""
+        if name not in self.tables:
+            raise InvalidInput("", unknown_name("table", name, self.tables))
+        return self.tables[name].to_pandas()
+
+
+def plain(value: Any) -> Any:
+    """`value` with numpy's types replaced by Python's, and non-finite numbers by `None`."""
+    if isinstance(value, np.generic | np.ndarray):
+        value = value.tolist()
+    if isinstance(value, Mapping):
+        return {key: plain(item) for key, item in value.items()}
+    if isinstance(value, list | tuple):
+        return [plain(item) for item in value]
+    return None if isinstance(value, float) and not math.isfinite(value) else value
+
+
+def table(columns: Mapping[str, Any]) -> pa.Table:
+    """A table from columns of equal length. NaN and infinity become null."""
+    return pa.table({name: _column(values) for name, values in columns.items()})
+
+
+def _column(values: Any) -> pa.Array:
+    if isinstance(values, pa.Array | pa.ChunkedArray):
+        return values
+    if isinstance(values, np.ndarray) and values.dtype.kind == "f":
+        return pa.array(values, mask=~np.isfinite(values))
+    return pa.array(values if isinstance(values, np.ndarray) else plain(list(values)))
+
+
+def all_warnings(results: Iterable[Result]) -> list[Notice]:
+    return list(dict.fromkeys(notice for result in results for notice in result.warnings))
