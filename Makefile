@@ -2,7 +2,7 @@ PYTHON ?= python3
 VENV ?= .venv
 PORT ?= 8000
 BIN := $(VENV)/bin
-SOURCES := api core_models migrations services workers
+SOURCES := api core_models examples migrations services workers
 
 .PHONY: run test lint typecheck bench reproduce
 
@@ -22,7 +22,7 @@ typecheck: $(VENV)/.installed-lint
 	@for path in $(SOURCES) epicohort/*; do ln -s "$(CURDIR)/$$path" build/typecheck/epicohort/; done
 	cd build/typecheck && $(abspath $(BIN))/mypy --config-file ../../pyproject.toml \
 		--cache-dir ../../.mypy_cache -p epicohort
-	cd build/typecheck && $(abspath $(BIN))/lint-imports --config ../../pyproject.toml --no-cache
+	cd build/typecheck && $(abspath $(BIN))/lint-imports --no-logo --no-cache ../../pyproject.toml
 
 bench: $(VENV)/.installed-bench
 	$(BIN)/python -m benchmarks $(ARGS)
