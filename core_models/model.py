@@ -54,7 +54,11 @@ class Model(Generic[P]):
     default_years: float = 50.0
     """How long a projection runs when no end is given."""
     seconds_per_point: float = 0.01
-    """Roughly what one R0 costs, which sizes the chunks of a sweep."""
+    seconds_per_equilibrium: float = 0.2
+    """Roughly what one R0 and one equilibrium cost, which sizes the chunks of a sweep."""
+    warm_up: Sequence[Mapping[str, Any]] = ()
+    """Tiny requests that a worker runs before it is ready, to compile kernels that are shared or
+    much used. Each one delays the first start; any other kernel compiles when first needed."""
 
     def start_time(self, parameters: P) -> float:
         """When projections begin."""

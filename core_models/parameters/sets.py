@@ -5,11 +5,11 @@ from dataclasses import dataclass, field
 from functools import cache, partial
 from typing import Any, Literal, Self, get_args
 
-from pydantic import Field
+from pydantic import Field, ValidationError
 
 from epicohort.core_models.errors import InvalidInput, printable, unknown_name
 from epicohort.core_models.parameters.curves import Curve
-from epicohort.core_models.schema import Schema, bounds_of
+from epicohort.core_models.schema import Schema, bounds_of, problems_of
 
 Tag = Literal["published", "corrected", "reconstructed", "fitted", "user"]
 
@@ -74,12 +74,24 @@ class Parameters(Schema):
 
     def replace(self, changes: Mapping[str, Any]) -> Self:
         """A validated copy with some values changed. Raises `InvalidInput`."""
+        return self.parse(self._with(changes))
+
+    def check_value(self, name: str, value: float) -> None:
+        """Raise `InvalidInput` if `name` can never take `value`, whatever the other parameters."""
+        try:
+            self.model_validate(self._with({name: value}))
+        except ValidationError as error:
+            if own := [problem for problem in error.errors() if problem["loc"]]:
+                problem = problems_of(own, type(self).model_fields)[0]
+                raise InvalidInput("", problem.message) from None
+
+    def _with(self, changes: Mapping[str, Any]) -> dict[str, Any]:
         values = {name: self.__dict__[attribute] for name, attribute in self.attributes().items()}
         types = self.numeric_types()
         for name, value in changes.items():
             whole = types.get(name) is int and isinstance(value, float) and value.is_integer()
             values[name] = int(value) if whole else value
-        return self.parse(values)
+        return values
 
     def adjusted(self, changes: Mapping[str, tuple[float, float]]) -> Self:
         """A copy with `scale * value + offset` for each named number or curve. Not validated."""

@@ -1,0 +1,20 @@
+"""Splits a count of like items into chunks of work."""
+
+import math
+from itertools import pairwise
+
+CHUNK_SECONDS = 1.5
+MAX_CHUNKS = 20_000
+# Short work is still shared among a few workers, in pieces that outweigh a trip through the queue.
+_FEW_CHUNKS = 8
+_LEAST_SECONDS = 0.2
+
+
+def split(count: int, seconds_each: float) -> list[tuple[int, int]]:
+    """Consecutive `(start, stop)` ranges. They depend on the job alone, never on the workers."""
+    seconds = count * seconds_each
+    wanted = max(
+        math.ceil(seconds / CHUNK_SECONDS), min(_FEW_CHUNKS, int(seconds / _LEAST_SECONDS))
+    )
+    pieces = min(count, MAX_CHUNKS, max(wanted, 1))
+    return list(pairwise(count * i // pieces for i in range(pieces + 1))) if count else []

@@ -1,0 +1,54 @@
+"""Kind `run`: what happens over time, under these interventions?"""
+
+from typing import Literal
+
+import numpy as np
+
+from epicohort.core_models.analyses._projection import DeterministicRequest, project
+from epicohort.core_models.analyses._series import headlines, reported, resolve_span, series_table
+from epicohort.core_models.analysis import Analysis, Chunk, Job
+from epicohort.core_models.model import Model, Projection, Projects
+from epicohort.core_models.resolver import Resolver
+from epicohort.core_models.results import Result
+
+
+class RunRequest(DeterministicRequest):
+    """A projection."""
+
+    kind: Literal["run"]
+
+
+class Run(Analysis[RunRequest]):
+    request_class = RunRequest
+
+    def supports(self, model: Model) -> bool:
+        return isinstance(model, Projects)
+
+    def resolve(self, job: Job[RunRequest], resolver: Resolver) -> RunRequest:
+        return resolve_span(job)
+
+    def compute(self, job: Job[RunRequest], chunk: Chunk) -> Result:
+        projection = project(job, job.timeline)
+        keys = reported(job.request, list(projection.series))
+        values = [projection.series[key] for key in keys]
+        summary = summarise(projection, {key.indicator for key in keys})
+        tables = {"series": series_table(projection.times, keys, {"value": values})}
+        return Result(summary, tables, projection.warnings, projection.solver)
+
+
+def summarise(projection: Projection, indicators: set[str]) -> dict[str, object]:
+    """Final values and peaks among the reported times, for all ages and both sexes."""
+    summary: dict[str, object] = {}
+    for name, key in headlines(list(projection.series)).items():
+        if name not in indicators:
+            continue
+        values = projection.series[key]
+        summary[f"final_{name}"] = values[-1]
+        if not name.startswith("cumulative_"):
+            peak = int(np.nanargmax(values)) if not np.isnan(values).all() else None
+            summary[f"peak_{name}"] = None if peak is None else values[peak]
+            summary[f"peak_time_{name}"] = None if peak is None else projection.times[peak]
+    return summary | projection.summary
+
+
+ANALYSIS = Run()
