@@ -27,6 +27,9 @@ typecheck: $(VENV)/.installed-lint
 bench: $(VENV)/.installed-bench
 	$(BIN)/python -m benchmarks $(ARGS)
 
+reproduce: $(VENV)/.installed
+	$(BIN)/python -m benchmarks.reproduce $(ARGS)
+
 $(BIN)/python:
 	$(PYTHON) -m venv $(VENV)
 
