@@ -1,0 +1,80 @@
+"""The spectral radius of a non-negative operator, certified by bounds.
+
+For any positive vector x, the radius lies between the least and the greatest of (Kx)/x (Collatz and
+Wielandt). A small residual proves nothing for these operators, so only agreeing bounds count.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from epicohort.core_models.arrays import Floats
+from epicohort.core_models.engines.spectral._arnoldi import arnoldi
+from epicohort.core_models.engines.spectral._noda import noda
+from epicohort.core_models.engines.spectral.operators import (
+    MAX_MATRIX_SIZE,
+    Action,
+    Operator,
+    TwoSex,
+)
+from epicohort.core_models.errors import ComputationFailed
+
+# Up to this size a factorisation costs less than Arnoldi's method does in Python.
+_SMALL = 200
+
+
+class Perron(NamedTuple):
+    """Bounds on the spectral radius, and its eigenvector."""
+
+    lower: float
+    upper: float
+    vector: Floats
+
+    @property
+    def value(self) -> float:
+        return (self.lower + self.upper) / 2
+
+
+def perron(operator: Operator, start: Floats | None = None, tolerance: float = 1e-10) -> Perron:
+    """The spectral radius, with bounds that agree to a relative `tolerance`.
+
+    The operator may be reducible, periodic or zero. `start` is the vector of a similar operator,
+    and is ignored if its size differs. Raises `ComputationFailed` if the bounds stay apart.
+    """
+    if isinstance(operator, TwoSex):
+        return _two_sex(operator, start, tolerance)
+    size = operator.size if isinstance(operator, Action) else len(operator)
+    vector = start.copy() if start is not None and len(start) == size else np.ones(size)
+    lower, upper = 0.0, math.inf
+    if size > _SMALL or isinstance(operator, Action):
+        restarts = 200 if size > MAX_MATRIX_SIZE else 4 + size // 50
+        with np.errstate(all="ignore"):
+            lower, upper, vector = arnoldi(operator.__matmul__, vector, tolerance, restarts)
+    if not lower >= upper * (1 - tolerance) and size <= MAX_MATRIX_SIZE:
+        matrix = operator.matrix() if isinstance(operator, Action) else operator
+        lower, upper = noda(np.ascontiguousarray(matrix, float), vector, tolerance)
+    if lower >= upper * (1 - tolerance):
+        return Perron(lower, upper, vector)
+    if start is not None:
+        return perron(operator, None, tolerance)
+    raise ComputationFailed(
+        "The bounds on the reproduction number did not meet, so no value can be trusted. "
+        "Mixing by age may be too narrow, or a rate too extreme."
+    )
+
+
+def _two_sex(operator: TwoSex, start: Floats | None, tolerance: float) -> Perron:
+    """Woman to man to woman: half the size, and no pair of opposite eigenvalues."""
+    to_women, to_men = operator.to_women, operator.to_men
+    women, men = to_women.shape
+    round_trip: Operator
+    if women <= _SMALL:
+        round_trip = np.dot(to_women, to_men)
+    else:
+        round_trip = Action(women, lambda vector: to_women @ (to_men @ vector))
+    fits = start is not None and len(start) == women + men
+    found = perron(round_trip, start[:women] if fits and start is not None else None, tolerance)
+    lower, upper = math.sqrt(found.lower), math.sqrt(found.upper)
+    of_men = np.dot(to_men, found.vector) / (upper or 1.0)
+    return Perron(lower, upper, np.concatenate((found.vector, of_men)))
