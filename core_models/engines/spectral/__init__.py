@@ -1,6 +1,7 @@
 """From a next-generation operator to R0, the growth rate, reproductive values and elasticities."""
 
 from epicohort.core_models.engines.spectral.capability import SpectralModel
+from epicohort.core_models.engines.spectral.cells import cell_edges, halved_until, years_lived
 from epicohort.core_models.engines.spectral.generation import (
     Block,
     Generation,
@@ -21,7 +22,10 @@ __all__ = [
     "ReproductionNumber",
     "SpectralModel",
     "TwoSex",
+    "cell_edges",
     "extrapolate",
     "growth_rate",
+    "halved_until",
     "perron",
+    "years_lived",
 ]

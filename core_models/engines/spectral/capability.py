@@ -3,6 +3,7 @@
 import math
 from collections import defaultdict
 from collections.abc import Mapping, Sequence
+from functools import cache, partial
 from typing import Any
 
 import pyarrow as pa
@@ -46,13 +47,13 @@ class SpectralModel(Model[P]):
                 raise InvalidInput("step", f"must be at least {finest:.3g} for {self.id}")
 
     def r0_evaluator(self, outputs: Sequence[str], accuracy: Accuracy) -> Evaluator:
-        solvers = {number.name: Solver(number, accuracy) for number in self.reproduction_numbers}
+        solver_for = cache(partial(Solver, accuracy=accuracy))
         wanted = frozenset(outputs)
 
         def evaluate(parameters: P, time: float) -> dict[str, float | None]:
             found: dict[str, float | None] = {}
             for number in self.numbers_for(parameters):
-                solver, with_error = solvers[number.name], number.error_name in wanted
+                solver, with_error = solver_for(number), number.error_name in wanted
                 if with_error or number.name in wanted:
                     radius = solver.radius(parameters, time, with_error=with_error)
                     _require_converged(number.name, radius, accuracy)

@@ -34,7 +34,7 @@ class Generation:
     """The columns of further tables, by name. They replace the engine's of the same name."""
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class ReproductionNumber:
     """One threshold of a model, and how to refine the grid for it."""
 

@@ -1,0 +1,84 @@
+"""Partner age gaps and the spread of HIV in a two-sex population (d'Albis et al. 2012)."""
+
+import math
+from collections.abc import Mapping, Sequence
+from types import MappingProxyType
+
+from epicohort.core_models.engines.spectral import ReproductionNumber, SpectralModel
+from epicohort.core_models.model import Accuracy, Evaluator, Quantity
+from epicohort.core_models.models.age_gap_hiv.invasion import ANY_KERNEL, GAUSSIAN
+from epicohort.core_models.models.age_gap_hiv.parameters import AGE_LIMITS, AgeGapParameters
+from epicohort.core_models.parameters import ParameterSet
+from epicohort.core_models.results import Notice, Result
+
+_FACTOR = "annual_growth_factor"
+
+
+def _factor(growth_rate: float | None) -> float | None:
+    return None if growth_rate is None else math.exp(growth_rate)
+
+
+class AgeGapHiv(SpectralModel[AgeGapParameters]):
+    id = "age_gap_hiv"
+    title = "Partner age gaps and the spread of HIV"
+    question = (
+        "How do the mean and the spread of the age gap between partners decide whether HIV can "
+        "invade, and at what level it settles?"
+    )
+    citations = (
+        "d'Albis H, Augeraud-Veron E, Djemai E, Ducrot A (2012). The dispersion of age differences "
+        "between partners and the asymptotic dynamics of the HIV epidemic.",
+    )
+    caveats = (
+        "What the source plots as R0 is exp(growth rate), reported here as annual_growth_factor.",
+        "R0 counts one transmission; its square is woman to man to woman.",
+        "The source's endemic prevalences of 1.5% and 5% do not follow from its equations, which "
+        "give far more. Do not read the level of prevalence as a forecast.",
+        "The source's mortality and fertility were not available: the curves are reconstructed.",
+        "Men have partners up to age 80, not the printed 50, which gives a much higher R0 for "
+        "narrow mixing and contradicts the source's conclusions.",
+    )
+    parameter_class = AgeGapParameters
+    parameter_sets = MappingProxyType(
+        {
+            "dalbis2012": ParameterSet("The source's values, with 3.4 partners a year"),
+            "dalbis2012_high": ParameterSet(
+                "The source's second case, with 5.7 partners a year", {"partner_change_rate": 5.7}
+            ),
+        }
+    )
+    structural = frozenset({*AGE_LIMITS, "seed_prevalence", "initial_population"})
+    seconds_per_point = 0.0002
+    warm_up = ({"kind": "r0"},)
+    reproduction_numbers = (GAUSSIAN,)
+
+    def numbers_for(self, parameters: AgeGapParameters) -> Sequence[ReproductionNumber]:
+        return self.reproduction_numbers if parameters.mixing is None else (ANY_KERNEL,)
+
+    @property
+    def r0_outputs(self) -> Mapping[str, Quantity]:
+        factor = Quantity("exp(growth_rate): the factor by which a small outbreak grows in a year")
+        return {**super().r0_outputs, _FACTOR: factor}
+
+    def r0(self, parameters: AgeGapParameters, time: float, accuracy: Accuracy) -> Result:
+        result = super().r0(parameters, time, accuracy)
+        result.summary[_FACTOR] = _factor(result.summary["growth_rate"])
+        if parameters.mixing is not None:
+            message = "'mixing' is given, so age_gap_mean and age_gap_sd have no effect."
+            result.warnings.append(Notice("parameters_ignored", message))
+        return result
+
+    def r0_evaluator(self, outputs: Sequence[str], accuracy: Accuracy) -> Evaluator:
+        if _FACTOR not in outputs:
+            return super().r0_evaluator(outputs, accuracy)
+        inner = super().r0_evaluator([*outputs, "growth_rate"], accuracy)
+
+        def evaluate(parameters: AgeGapParameters, time: float) -> dict[str, float | None]:
+            found = inner(parameters, time)
+            found = {**found, _FACTOR: _factor(found["growth_rate"])}
+            return {name: found[name] for name in outputs}
+
+        return evaluate
+
+
+MODEL = AgeGapHiv()
