@@ -55,7 +55,8 @@ class Model(Generic[P]):
     """How long a projection runs when no end is given."""
     seconds_per_point: float = 0.01
     seconds_per_equilibrium: float = 0.2
-    """Roughly what one R0 and one equilibrium cost, which sizes the chunks of a sweep."""
+    seconds_per_projection: float = 0.1
+    """Roughly what one R0, one equilibrium and one default projection cost. They size chunks."""
     warm_up: Sequence[Mapping[str, Any]] = ()
     """Tiny requests that a worker runs before it is ready, to compile kernels that are shared or
     much used. Each one delays the first start; any other kernel compiles when first needed."""
