@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
-from functools import cache, partial
+from functools import lru_cache, partial
 from typing import Any, Literal, Self, get_args
 
 from pydantic import Field, ValidationError
@@ -35,13 +35,13 @@ class Parameters(Schema):
     """
 
     @classmethod
-    @cache
+    @lru_cache(maxsize=256)
     def attributes(cls) -> dict[str, str]:
         """The attribute that holds each parameter."""
         return {info.alias or name: name for name, info in cls.model_fields.items()}
 
     @classmethod
-    @cache
+    @lru_cache(maxsize=256)
     def numeric_types(cls) -> dict[str, type]:
         """The parameters that accept a number, each with `int`, `float` or `Curve`."""
 
