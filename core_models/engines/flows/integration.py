@@ -1,0 +1,176 @@
+"""Solves a system's ODE: explicitly while that is cheap, then by a solver for stiff equations."""
+
+import warnings
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from epicohort.core_models import progress
+from epicohort.core_models.arrays import Floats
+from epicohort.core_models.engines.flows import runge_kutta
+from epicohort.core_models.engines.flows.system import Schedule, Stretch
+from epicohort.core_models.errors import ComputationFailed
+
+EXPLICIT_ATTEMPTS = 20_000
+MAX_STIFF_STEPS = 200_000
+# Errors add up over the steps, so each is held to this share of the tolerance asked for.
+STEP_SHARE = 0.2
+# Accuracy is relative down to this share of the smallest starting count, or of one person.
+FLOOR_SHARE = 1e-9
+# A rate that names `t` is sampled at least this often, lest a step pass over a pulse.
+TIME_SAMPLES = 1000
+
+
+class Trajectory(NamedTuple):
+    states: Floats
+    """(time, compartments then tallies)"""
+    solver: dict[str, Any]
+
+
+class Control(NamedTuple):
+    tolerance: float
+    floor: float
+    longest: float
+
+
+def step_control(schedule: Schedule, initial: Floats, years: float, tolerance: float) -> Control:
+    smallest = min([1.0, *filter(None, initial.tolist())])
+    longest = years / TIME_SAMPLES if schedule.uses_time and years > 0 else np.inf
+    return Control(max(STEP_SHARE * tolerance, 1e-13), FLOOR_SHARE * smallest, longest)
+
+
+def integrate(
+    schedule: Schedule, initial: Floats, start: float, times: Floats, tolerance: float
+) -> Trajectory:
+    system, end = schedule.system, float(times[-1])
+    state = system.with_tallies(initial)
+    out = np.empty((len(times), len(state)))
+    control = step_control(schedule, initial, end - start, tolerance)
+    row, steps, method = 0, 0, "tsit5"
+    for stretch in schedule.stretches(start, end):
+        reached, row, attempts = runge_kutta.advance(
+            system.derivative.address,
+            *schedule.arguments,
+            system.input_size,
+            system.size,
+            *stretch,
+            *control,
+            EXPLICIT_ATTEMPTS,
+            state,
+            times,
+            row,
+            out,
+        )
+        steps += attempts
+        if reached < stretch.end or (stretch.end == end and row < len(times)):
+            method = "tsit5, then lsoda"
+            state, row = _stiff(schedule, stretch, reached, control, state, times, row, out)
+    counts = out[:, : system.size]
+    if counts.min() < 0:
+        _require_no_debt(schedule, counts, times, control)
+        counts.clip(0, out=counts)
+    return Trajectory(out, {"method": method, "explicit_steps": steps})
+
+
+def _stiff(
+    schedule: Schedule,
+    stretch: Stretch,
+    reached: float,
+    control: Control,
+    state: Floats,
+    times: Floats,
+    row: int,
+    out: Floats,
+) -> tuple[Floats, int]:
+    system = schedule.system
+    weights = np.hstack([system.change, system.tally_weights]).T
+    steady = schedule.inputs(stretch.start, reached)
+
+    def inputs(elapsed: float) -> Floats:
+        return schedule.inputs(stretch.start, reached + elapsed) if stretch.varies else steady
+
+    def derivative(elapsed: float, values: Floats) -> Floats:
+        return system.evaluate(system.derivative, values, inputs(elapsed))
+
+    def jacobian(elapsed: float, values: Floats) -> Floats:
+        gradients = system.rate_gradients(values, inputs(elapsed))
+        matrix = np.zeros((len(values), len(values)))
+        matrix[:, : system.size] = weights @ np.where(np.isfinite(gradients), gradients, 0)
+        return matrix
+
+    rates = system.evaluate(system.rates, state, steady)
+    if not np.isfinite(rates).all():
+        event = system.network.flows[int(np.argmin(np.isfinite(rates)))].event
+        raise ComputationFailed(
+            f"The rate of '{event}' is not a finite number at time {reached:g}. Look for a "
+            "division by zero, an overflow, or a root or logarithm of a negative number."
+        )
+    last = int(np.searchsorted(times, stretch.end, "right"))
+    # A multistep method loses more over a run than the explicit pair at the same setting.
+    tighter = control._replace(tolerance=max(control.tolerance / 20, 1e-13))
+    wanted = np.append(times[row:last], stretch.end)
+    values = solve_in_python(derivative, jacobian, state, reached, wanted, tighter, stiff=True)
+    out[row:last] = values[:-1]
+    return values[-1].copy(), last
+
+
+def solve_in_python(
+    derivative: Callable[[float, Floats], Floats],
+    jacobian: Callable[[float, Floats], Floats] | None,
+    state: Floats,
+    start: float,
+    times: Floats,
+    control: Control,
+    *,
+    stiff: bool,
+) -> Floats:
+    """Values at `times` by one of scipy's solvers. The functions take the years since `start`."""
+    from scipy.integrate import DOP853, LSODA
+
+    wanted = times - start
+    out = np.empty((len(times), len(state)))
+    row = int(np.searchsorted(wanted, 0, "right"))
+    out[:row] = state
+    if row == len(times):
+        return out
+    options = {"rtol": control.tolerance, "atol": control.tolerance * control.floor}
+    options["max_step"] = control.longest
+    # Large systems get fewer steps, so that giving up takes seconds at any size.
+    steps = int(MAX_STIFF_STEPS / (1 + len(state) / 200))
+    with warnings.catch_warnings(action="ignore"), np.errstate(all="ignore"):
+        if stiff:
+            solver = LSODA(derivative, 0.0, state, wanted[-1], jac=jacobian, **options)
+        else:
+            solver = DOP853(derivative, 0.0, state, wanted[-1], **options)
+        for step in range(steps):
+            before = solver.t
+            solver.step()
+            if solver.status == "failed" or solver.t == before or not np.isfinite(solver.y).all():
+                raise ComputationFailed(
+                    f"The solution cannot be followed past time {start + before:g}: it grows "
+                    "without bound or a rate becomes undefined. Check the rates, or end earlier."
+                )
+            if (upto := int(np.searchsorted(wanted, solver.t, "right"))) > row:
+                out[row:upto] = solver.dense_output()(wanted[row:upto]).T
+                row = upto
+            if row == len(times):
+                return out
+            if step % 1000 == 999:
+                progress.report(solver.t / wanted[-1])
+    raise ComputationFailed(
+        f"The solver reached only time {start + solver.t:g} of {times[-1]:g} in {steps:,} steps. "
+        "Ask for a shorter run or a looser 'tolerance', or slow the fastest rates."
+    )
+
+
+def _require_no_debt(schedule: Schedule, counts: Floats, times: Floats, control: Control) -> None:
+    """Counts may undershoot zero by the solver's error, and no further."""
+    allowed = 100 * control.tolerance * (np.abs(counts).max(axis=0) + control.floor)
+    if (below := np.argwhere(counts < -allowed)).size:
+        row, column = below[0]
+        raise ComputationFailed(
+            f"'{schedule.system.network.compartments[column]}' is negative by time {times[row]:g}. "
+            "The rate of a flow out of a compartment must fall to zero as it empties, and no rate "
+            "may be negative."
+        )
