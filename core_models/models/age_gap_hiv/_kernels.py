@@ -11,9 +11,25 @@ import numpy as np
 
 from epicohort.core_models.arrays import Floats, compiled
 
-# Terms this many powers of e below the kernel's peak are left out.
-_CUT = 40.0
+# Smaller sums become 0: they cannot matter, and subnormal products of them are very slow.
+_NEGLIGIBLE = 1e-100
 _STOP, _WEIGHT, _POINTS = 0, 1, 2
+_LANES = 8
+# Terms this many powers of e below the kernel's peak are left out.
+_CUT = 36.0
+_TAYLOR = tuple(1 / math.factorial(power) for power in range(11, -1, -1))
+
+
+@compiled(inline="always")
+def _exp(x: float) -> float:
+    """exp(x) to 13 digits, and at least 1e-130. Unlike the library's, it runs in SIMD lanes."""
+    x = min(max(x, -300.0), 710.0)
+    doublings = np.floor(x * (1 / math.log(2)) + 0.5)
+    rest = x - doublings * math.log(2)
+    series = 0.0
+    for term in range(len(_TAYLOR)):
+        series = series * rest + _TAYLOR[term]
+    return series * np.int64((np.int64(np.int32(doublings)) + 1023) << 52).view(np.float64)
 
 
 @compiled()
@@ -33,18 +49,24 @@ def _log_share(centre: float, sd: float, youngest: float, oldest: float) -> floa
     far = near + (oldest - youngest) / sd
     if near < -8.5:
         return 0.0
-    if far > abs(near) + 8.5:
+    if far > 8.5 and far**2 > max(near, 0) ** 2 + 2 * _CUT:
         return _log_tail(near)
     return _log_tail(near) + math.log(-math.expm1(_log_tail(far) - _log_tail(near)))
 
 
-@compiled(fastmath={"contract"})
+@compiled()
+def _spread(values: Floats) -> float:
+    least, greatest = math.inf, -math.inf
+    for value in values:
+        least, greatest = min(least, value), max(greatest, value)
+    return greatest - least
+
+
+@compiled(fastmath={"contract", "nsz", "nnan"})
 def _reach(
     targets: Floats,
-    target_shares: Floats,
     target_logs: Floats,
     pieces: Floats,
-    point_shares: Floats,
     point_logs: Floats,
     sources: int,
     gap: float,
@@ -52,34 +74,48 @@ def _reach(
     tilt: float,
     decay: float,
     force: float,
+    lift: float,
 ) -> Floats:
-    """`[source, target]`. Each term is the Gaussian divided by the exponentials of `*_shares`, and
-    multiplied by those of `*_logs`."""
-    order = (pieces.shape[1] - _POINTS) // 2
+    """`[source, target]`. Each term is the Gaussian times the exponentials of both `*_logs`.
+
+    Cutting the Gaussian to men's ages raises its log by at most `lift`.
+    """
+    order = point_logs.shape[1]
     out = np.empty((sources, len(targets)))
-    running = np.zeros(len(targets))
+    # Padded to whole vectors, since the rows are too short to afford a scalar remainder.
+    padded = -(-len(targets) // _LANES) * _LANES
+    centres, logs, running = np.zeros(padded), np.zeros(padded), np.zeros(padded)
+    for i in range(len(targets)):
+        centres[i], logs[i] = targets[i] + gap, target_logs[i]
+    spread = lift + _spread(target_logs) + _spread(point_logs.ravel())
+    band, middle = sd * math.sqrt(2 * (_CUT + spread)), tilt * sd**2
+    low = high = len(targets)
     curvature, peak = 0.5 / sd**2, force / (sd * math.sqrt(2 * math.pi))
     row, later = sources, pieces[-1, _STOP]
     for piece in range(len(pieces) - 1, -1, -1):
         stop = pieces[piece, _STOP]
         kept = math.exp(-decay * (later - stop))
+        while high > 0 and centres[high - 1] > pieces[piece, _POINTS + order - 1] - middle + band:
+            high -= 1
+        while low > 0 and centres[low - 1] > stop - middle - band:
+            low -= 1
         later = stop
-        for i in range(len(targets)):
-            running[i] *= kept
+        for i in range(padded):
+            running[i] = kept * running[i] if running[i] > _NEGLIGIBLE else 0.0
+        first, last = low // _LANES * _LANES, -(-high // _LANES) * _LANES
+        near, near_logs, sums = centres[first:last], logs[first:last], running[first:last]
         for q in range(order):
             point = pieces[piece, _POINTS + q]
             weight = pieces[piece, _POINTS + order + q]
-            share, own = point_shares[piece, q], point_logs[piece, q] - decay * (point - stop)
-            for i in range(len(targets)):
-                offset = point - gap - targets[i]
-                mixing = -curvature * offset * offset - share - target_shares[i]
-                whole = mixing + tilt * offset + own + target_logs[i]
-                if mixing > -_CUT or whole > -_CUT:
-                    running[i] += weight * math.exp(whole)
+            own = point_logs[piece, q] - decay * (point - stop)
+            for i in range(len(sums)):
+                offset = point - near[i]
+                sums[i] += weight * _exp(offset * (tilt - curvature * offset) + own + near_logs[i])
         if pieces[piece, _WEIGHT] > 0:
             row -= 1
+            scale = peak * pieces[piece, _WEIGHT]
             for i in range(len(targets)):
-                out[row, i] = peak * pieces[piece, _WEIGHT] * running[i]
+                out[row, i] = scale * running[i] if running[i] > _NEGLIGIBLE else 0.0
     return out
 
 
@@ -98,32 +134,30 @@ def transmission(
     growth: float,
     tilt: float,
     decay: float,
-    force_on_women: float,
-    force_on_men: float,
+    on_women: float,
+    on_men: float,
 ) -> tuple[Floats, Floats]:
     """`[man, woman]` for infections of women, and `[woman, man]` for those of men.
 
     Hazards are cumulative from birth: women's at the points of their pieces, men's at their nodes.
     """
     count, order = women_hazards.shape
-    point_shares, point_logs = np.empty((count, order)), np.empty((count, order))
+    givers, lift = np.empty((count, order)), 0.0
     for piece in range(count):
         for q in range(order):
             age = women_pieces[piece, _POINTS + q]
-            point_shares[piece, q] = _log_share(age + gap, sd, youngest_man, oldest_man)
-            point_logs[piece, q] = -women_hazards[piece, q] - growth * age
-    shares, scarcity = np.empty(len(women)), np.empty(len(men))
+            share = _log_share(age + gap, sd, youngest_man, oldest_man)
+            givers[piece, q] = -women_hazards[piece, q] - growth * age - share
+            lift = max(lift, -share)
+    women_logs, men_logs = np.empty(len(women)), np.empty(len(men))
     for i in range(len(women)):
-        shares[i] = _log_share(women[i] + gap, sd, youngest_man, oldest_man)
+        women_logs[i] = -_log_share(women[i] + gap, sd, youngest_man, oldest_man)
     for i in range(len(men)):
-        scarcity[i] = men_hazards[i] + growth * men[i]
+        men_logs[i] = men_hazards[i] + growth * men[i]
     none = np.zeros((len(men_pieces), order))
-    to_women = _reach(
-        women, shares, np.zeros(len(women)), men_pieces, none, none, len(men),
-        gap, sd, tilt, decay, force_on_women,
-    )  # fmt: skip
-    to_men = _reach(
-        men, np.zeros(len(men)), scarcity, women_pieces, point_shares, point_logs, len(women),
-        -gap, sd, tilt, decay, force_on_men,
-    )  # fmt: skip
-    return to_women, to_men
+    return (
+        _reach(women, women_logs, men_pieces, none, len(men), gap, sd, tilt, decay, on_women, lift),
+        _reach(
+            men, men_logs, women_pieces, givers, len(women), -gap, sd, tilt, decay, on_men, lift
+        ),
+    )

@@ -32,14 +32,16 @@ _MAX_NODES = 3000
 _MAX_CELLS = 2100
 
 
-class Meshes(NamedTuple):
+class Grid(NamedTuple):
     women: Mesh
     men: Mesh
+    crowded: bool
+    """Whether many women share the youngest or the oldest men, for want of others."""
 
 
 def _first_spacing(p: AgeGapParameters) -> float:
     """Taken from a ladder, so that neighbouring points share their meshes and vectors."""
-    wanted = 1 / math.hypot(0.8 / p.age_gap_sd, p.hiv_mortality_rate / 2, 1 / _WIDEST_SPACING)
+    wanted = 1 / math.hypot(0.6 / p.age_gap_sd, p.hiv_mortality_rate / 2, 1 / _WIDEST_SPACING)
     return _RATIO ** math.floor(math.log(wanted, _RATIO))
 
 
@@ -47,40 +49,41 @@ def _span(p: AgeGapParameters) -> float:
     return max(p.female_max_age - p.female_min_age, p.male_max_age - p.male_min_age)
 
 
-def _grid(p: AgeGapParameters, step: float) -> Meshes:
+def _grid(p: AgeGapParameters, step: float) -> Grid:
     level = max(round(math.log(_first_spacing(p) / step, _RATIO)), 0)
     gap = p.age_gap_mean
     depth = max(p.male_min_age - p.female_min_age - gap, p.female_max_age + gap - p.male_max_age, 0)
     ages = p.female_min_age, p.female_max_age, p.male_min_age, p.male_max_age
-    return _meshes(ages, p.mortality, round(step, 9), level, 5 * math.ceil(depth / 5))
+    women, men = _meshes(ages, p.mortality, round(step, 9), level, 5 * math.ceil(depth / 5))
+    return Grid(women, men, depth > 3 * p.age_gap_sd)
 
 
 @lru_cache(maxsize=256)
 def _meshes(
     ages: tuple[float, float, float, float], mortality: Curve, step: float, level: int, depth: float
-) -> Meshes:
-    return Meshes(
+) -> tuple[Mesh, Mesh]:
+    return (
         build_mesh(ages[0], ages[1], mortality, "female", step, level, 0.0),
         build_mesh(ages[2], ages[3], mortality, "male", step, level, depth),
     )
 
 
 @lru_cache(maxsize=256)
-def _hazards(meshes: Meshes, mortality: Curve) -> tuple[Floats, Floats]:
+def _hazards(women: Mesh, men: Mesh, mortality: Curve) -> tuple[Floats, Floats]:
     return (
-        mortality.cumulative("age", meshes.women.points, sex="female"),
-        mortality.cumulative("age", meshes.men.nodes, sex="male"),
+        mortality.cumulative("age", women.points, sex="female"),
+        mortality.cumulative("age", men.nodes, sex="male"),
     )
 
 
-def _tilt(decay: float, sd: float) -> float:
+def _tilt(decay: float, sd: float, crowded: bool) -> float:
     """The rate at which the Perron vector rises with age, far from the ends of the age range.
 
     Infection drifts to older ages, and narrow mixing seldom brings it back. Dividing the vector by
     this exponential changes no eigenvalue, keeps it within floating point, and makes ones a fair
-    first guess.
+    first guess. Crowding keeps infection at one end instead.
     """
-    return (math.hypot(decay, 2 / sd) - decay) / 2
+    return 0.0 if crowded else (math.hypot(decay, 2 / sd) - decay) / 2
 
 
 def _log_population(p: AgeGapParameters, ages: Floats, sex: str) -> Floats:
@@ -90,14 +93,14 @@ def _log_population(p: AgeGapParameters, ages: Floats, sex: str) -> Floats:
     return math.log(born) - hazard - p.population_growth_rate * ages
 
 
-def _on_nodes(p: AgeGapParameters, time: float, meshes: Meshes) -> Generation:
+def _on_nodes(p: AgeGapParameters, time: float, grid: Grid) -> Generation:
     """Its vector is the tilted force of infection at each node."""
-    women, men = meshes
-    women_hazards, men_hazards = _hazards(meshes, p.mortality)
+    women, men, crowded = grid
+    women_hazards, men_hazards = _hazards(women, men, p.mortality)
 
     def discounted(rate: float) -> TwoSex:
         decay = p.hiv_mortality_rate + rate
-        tilt = _tilt(decay, p.age_gap_sd)
+        tilt = _tilt(decay, p.age_gap_sd, crowded)
         to_women, to_men = transmission(
             women.nodes,
             women.pieces,
@@ -119,7 +122,7 @@ def _on_nodes(p: AgeGapParameters, time: float, meshes: Meshes) -> Generation:
 
     def block(mesh: Mesh, sex: str, gap: float) -> Block:
         log_people = np.log(mesh.weights) + _log_population(p, mesh.nodes, sex)
-        rise = _tilt(p.hiv_mortality_rate, p.age_gap_sd) * (mesh.nodes - gap)
+        rise = _tilt(p.hiv_mortality_rate, p.age_gap_sd, crowded) * (mesh.nodes - gap)
         return Block(mesh.nodes, sex, widths=mesh.weights, log_scale=log_people + rise)
 
     return Generation(
