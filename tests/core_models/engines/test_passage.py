@@ -1,0 +1,50 @@
+import numpy as np
+import pytest
+from scipy.integrate import solve_ivp
+
+from epicohort.core_models.engines.cohorts import Flow
+from epicohort.core_models.engines.cohorts.passage import Passage
+
+NAMES = ("latent", "active")
+CELLS, STEP = 6, 0.5
+
+
+def random_flows(random, fastest):
+    onset, cure, death = fastest * random.random((3, CELLS))
+    return [
+        Flow("latent", "active", onset),
+        Flow("active", "latent", cure),
+        Flow("active", None, death),
+        Flow("latent", "elsewhere", 0.1),
+        Flow("elsewhere", "latent", 7.0),
+    ]
+
+
+@pytest.mark.parametrize(("fastest", "discount"), [(1, 0.0), (300, 0.4), (2, -0.8)])
+def test_follow_agrees_with_an_integrator(fastest, discount):
+    random = np.random.default_rng(1)
+    flows, arrivals = random_flows(random, fastest), random.random((CELLS, 2, 1))
+    lived, ends = Passage(NAMES, flows, CELLS, STEP, discount).follow(arrivals)
+    people = np.zeros(2)
+    for cell in range(CELLS):
+        onset, cure, death = (flow.rate[cell] for flow in flows[:3])
+        matrix = np.array([[-onset - 0.1, cure], [onset, -cure - death]]) - discount * np.eye(2)
+
+        def slope(_, y, matrix=matrix, inflow=arrivals[cell, :, 0] / STEP):
+            return [*(matrix @ y[:2] + inflow), *y[:2]]
+
+        end = solve_ivp(slope, (0, STEP), [*people, 0, 0], "LSODA", rtol=1e-11, atol=1e-14).y[:, -1]
+        people = end[:2]
+        np.testing.assert_allclose([*ends[cell, :, 0], *lived[cell, :, 0]], end, rtol=1e-8)
+
+
+@pytest.mark.parametrize("seed", range(5))
+def test_worth_is_the_transpose_of_follow(seed):
+    random = np.random.default_rng(seed)
+    passage = Passage(NAMES, random_flows(random, 10.0**seed), CELLS, STEP, 0.1, parts=3)
+    arrivals, yearly, at_ends = random.random((3, 3 * CELLS, 2, 4))
+    lived, ends = passage.follow(arrivals)
+    assert lived.min() > 0
+    forward = (lived * yearly + ends * at_ends).sum(axis=(0, 1))
+    backward = (arrivals * passage.worth(yearly, at_ends)).sum(axis=(0, 1))
+    np.testing.assert_allclose(forward, backward, rtol=1e-12)
