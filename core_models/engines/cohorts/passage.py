@@ -44,30 +44,41 @@ class Passage:
                 if flow.target in compartments:
                     generator[:, compartments.index(flow.target), source] += flow.rate
         self._step = step / parts
-        across, self._mean, self._within = (
+        self._across, self._mean, self._within = (
             np.repeat(matrices, parts, axis=0) for matrices in _exponentials(generator * self._step)
         )
         # Counts at the ends of the cells solve a banded triangular system, stored as LAPACK's.
         bands = np.zeros((cells * parts, size, 2 * size))
         for source in range(size):
-            bands[:-1, source, size - source : 2 * size - source] = -across[1:, :, source]
+            bands[:-1, source, size - source : 2 * size - source] = -self._across[1:, :, source]
         self._bands = bands.reshape(-1, 2 * size).T
 
-    def follow(self, arrivals: Floats) -> tuple[Floats, Floats]:
+    def follow(self, arrivals: Floats, at_start: Floats | None = None) -> tuple[Floats, Floats]:
         """The person-years lived in each cell, and the people at its end, from those who arrive
-        evenly over each cell."""
-        ends = self._solve(self._mean @ arrivals, "N")
-        lived = self._within @ arrivals
+        evenly over each cell and those who are there `at_start` of the first."""
+        added, lived = self._mean @ arrivals, self._within @ arrivals
+        if at_start is not None:
+            added[0] += self._across[0] @ at_start
+            lived[0] += self._mean[0] @ at_start
+        ends = self._solve(added, "N")
         lived[1:] += self._mean[1:] @ ends[:-1]
         return self._step * lived, ends
 
     def worth(self, yearly: Floats, at_ends: Floats | None = None) -> Floats:
         """What someone who arrives in each cell will gain, at `yearly` for each year lived in a
         cell and `at_ends` for reaching its end."""
-        mean, gains = self._mean.swapaxes(1, 2), self._step * yearly
-        ahead = np.zeros(gains.shape) if at_ends is None else at_ends.copy()
-        ahead[:-1] += mean[1:] @ gains[1:]
-        return mean @ self._solve(ahead, "T") + self._within.swapaxes(1, 2) @ gains
+        later = self._mean.swapaxes(1, 2) @ self._worth_at_ends(yearly, at_ends)
+        return later + self._step * self._within.swapaxes(1, 2) @ yearly
+
+    def worth_at_starts(self, yearly: Floats, at_ends: Floats | None = None) -> Floats:
+        """`worth`, for someone at the very start of each cell."""
+        later = self._across.swapaxes(1, 2) @ self._worth_at_ends(yearly, at_ends)
+        return later + self._step * self._mean.swapaxes(1, 2) @ yearly
+
+    def _worth_at_ends(self, yearly: Floats, at_ends: Floats | None) -> Floats:
+        ahead = np.zeros(yearly.shape)
+        ahead[:-1] = self._step * self._mean[1:].swapaxes(1, 2) @ yearly[1:]
+        return self._solve(ahead if at_ends is None else ahead + at_ends, "T")
 
     def _solve(self, known: Floats, transposed: str) -> Floats:
         from scipy.linalg.lapack import dtbtrs

@@ -43,8 +43,10 @@ def test_worth_is_the_transpose_of_follow(seed):
     random = np.random.default_rng(seed)
     passage = Passage(NAMES, random_flows(random, 10.0**seed), CELLS, STEP, 0.1, parts=3)
     arrivals, yearly, at_ends = random.random((3, 3 * CELLS, 2, 4))
-    lived, ends = passage.follow(arrivals)
+    at_start = random.random((2, 4))
+    lived, ends = passage.follow(arrivals, at_start)
     assert lived.min() > 0
     forward = (lived * yearly + ends * at_ends).sum(axis=(0, 1))
     backward = (arrivals * passage.worth(yearly, at_ends)).sum(axis=(0, 1))
+    backward += (at_start * passage.worth_at_starts(yearly, at_ends)[0]).sum(axis=0)
     np.testing.assert_allclose(forward, backward, rtol=1e-12)
