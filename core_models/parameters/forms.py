@@ -34,7 +34,29 @@ def logistic(x: Floats, *, initial: float, final: float, midpoint: float, rate: 
     return initial + (final - initial) * 0.5 * (1 + np.tanh(0.5 * rate * (x - midpoint)))
 
 
+def hump(x: Floats, *, constant: float, total: float, start: float, scale: float) -> Floats:
+    """Above the constant, it rises from `start`, peaks `scale` later, and integrates to `total`."""
+    scaled = np.maximum(x - start, 0) / scale
+    return constant + total * scaled * np.exp(-scaled) / scale
+
+
+def early_and_late(
+    x: Floats, *, constant: float, early: float, early_years: float, late: float, late_years: float
+) -> Floats:
+    """An early peak that decays, and a late rise that is half done at `late_years`."""
+    return constant + early * np.exp(-x / early_years) + late * (x / np.hypot(x, late_years)) ** 2
+
+
 FORMS: dict[str, Callable[..., Floats]] = {
     form.__name__: form
-    for form in (exponential, gaussian, gompertz_makeham, logistic, siler, weibull)
+    for form in (
+        early_and_late,
+        exponential,
+        gaussian,
+        gompertz_makeham,
+        hump,
+        logistic,
+        siler,
+        weibull,
+    )
 }

@@ -11,6 +11,7 @@ from epicohort.core_models.engines.spectral.growth import growth_rate
 from epicohort.core_models.engines.spectral.operators import Action, Operator, TwoSex
 from epicohort.core_models.engines.spectral.perron import Perron, perron
 from epicohort.core_models.engines.spectral.refinement import Estimate, extrapolate
+from epicohort.core_models.engines.spectral.tables import eigen_tables
 
 __all__ = [
     "Action",
@@ -23,6 +24,7 @@ __all__ = [
     "SpectralModel",
     "TwoSex",
     "cell_edges",
+    "eigen_tables",
     "extrapolate",
     "growth_rate",
     "halved_until",

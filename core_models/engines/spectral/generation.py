@@ -30,8 +30,8 @@ class Generation:
     """The operator with an infection caused t years after one's own weighted by exp(-rate t)."""
     blocks: Callable[[], Sequence[Block]] = tuple
     """The layout of its vector at rate 0. With no blocks, there are no tables by age."""
-    tables: Callable[[], Mapping[str, Mapping[str, Any]]] = dict
-    """The columns of further tables, by name. They replace the engine's of the same name."""
+    tables: Callable[[], Mapping[str, Any]] = dict
+    """Further tables, or their columns, by name. They replace the engine's of the same name."""
 
 
 @dataclass(frozen=True, eq=False)

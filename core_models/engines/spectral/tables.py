@@ -30,18 +30,17 @@ class _Cells(NamedTuple):
 
 
 def generation_tables(generation: Generation, start: Floats | None) -> dict[str, pa.Table]:
-    """`stable_distribution`, `reproductive_value` and `next_generation_matrix`.
-
-    The first is the share of a generation's infections per year of age, and the second is scaled
-    to a greatest value of 1. Nothing is tabulated for an operator of radius 0.
-    """
+    """The tables by age, unless the radius is 0, and then the model's own."""
     tables = {}
     if blocks := generation.blocks():
         operator = generation.discounted(0.0)
         right = perron(operator, start)
         if right.upper > 0:
-            tables = _eigen_tables(operator, blocks, right.vector)
-    return tables | {name: table(columns) for name, columns in generation.tables().items()}
+            tables = eigen_tables(operator, blocks, right.vector, perron(operator.T).vector)
+    own = generation.tables().items()
+    return tables | {
+        name: part if isinstance(part, pa.Table) else table(part) for name, part in own
+    }
 
 
 def stacked(parts: Sequence[pa.Table]) -> pa.Table:
@@ -52,16 +51,21 @@ def stacked(parts: Sequence[pa.Table]) -> pa.Table:
     return whole.select(sorted(whole.column_names, key=lambda name: rank.get(name, len(order))))
 
 
-def _eigen_tables(
-    operator: Operator, blocks: Sequence[Block], right: Floats
+def eigen_tables(
+    operator: Operator, blocks: Sequence[Block], right: Floats, left: Floats
 ) -> dict[str, pa.Table]:
+    """`stable_distribution`, `reproductive_value` and `next_generation_matrix`.
+
+    The first is the share of a generation's infections per year of age, and the second is scaled
+    to a greatest value of 1.
+    """
     cells = list(_cells(blocks))
     log_scale = np.concatenate(
         [np.zeros(len(b.ages)) if b.log_scale is None else b.log_scale for b in blocks]
     )
     infections = _rescaled(right, log_scale)
     infections /= infections.sum()
-    worth = _rescaled(perron(operator.T).vector, -log_scale)
+    worth = _rescaled(left, -log_scale)
     # Entries of one age are averaged as they occur in a generation, or evenly if none does.
     weights = infections + 1e-150
     density = [_resampled(c, c.pooled(infections) / np.diff(c.edges)) for c in cells]
