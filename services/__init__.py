@@ -1,0 +1,1 @@
+"""Use cases and persistence. Knows SQL and the broker, and nothing of HTTP."""

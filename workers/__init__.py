@@ -1,0 +1,1 @@
+"""The processes that compute chunks, and the scheduler that keeps them supplied."""

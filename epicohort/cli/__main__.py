@@ -1,0 +1,3 @@
+from epicohort.cli import main
+
+main()

@@ -1,0 +1,1 @@
+"""`epicohort serve`: every part of the service, under one parent that restarts and stops them."""

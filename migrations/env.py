@@ -1,0 +1,6 @@
+"""Runs migrations on the connection that `epicohort.services.migrate` provides."""
+
+from alembic import context
+
+context.configure(connection=context.config.attributes["connection"], render_as_batch=True)
+context.run_migrations()

@@ -1,0 +1,26 @@
+"""Looks up what a request refers to, within one project."""
+
+from epicohort.core_models.errors import InvalidInput
+from epicohort.core_models.results import Result
+from epicohort.core_models.store import Store, StoredParameterSet
+from epicohort.services.database import Database
+from epicohort.services.errors import Conflict, NotFound
+from epicohort.services.jobs.results import get_result
+from epicohort.services.parameter_sets import find_parameter_set
+
+
+class ProjectStore(Store):
+    def __init__(self, database: Database, project: str) -> None:
+        self.database, self.project = database, project
+
+    def parameter_set(self, reference: str) -> StoredParameterSet | None:
+        found = find_parameter_set(self.database, self.project, reference)
+        return found and StoredParameterSet(found.id, found.model, found.resolved, found.datasets)
+
+    def posterior(self, job_id: str) -> Result | None:
+        try:
+            return get_result(self.database, self.project, job_id).load(only=["posterior"])
+        except NotFound:
+            return None
+        except Conflict as error:
+            raise InvalidInput("", str(error)) from None

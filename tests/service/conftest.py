@@ -1,0 +1,73 @@
+"""Running services, shared by every test of a session. A test must not stop or reconfigure one."""
+
+from contextlib import ExitStack, contextmanager
+
+import pytest
+
+from epicohort.services.backend import Backend
+from epicohort.services.migrate import migrate
+from epicohort.services.settings import Settings
+from tests.service.running import WITH_PROBES, Deployment, production_settings
+
+_SHARED = {"service", "sqlite_service", "postgresql_service", "keyed_service"}
+_DATABASES = ["sqlite", "postgresql"]
+
+
+@pytest.hookimpl(tryfirst=True)
+def pytest_collection_modifyitems(items):
+    """Under xdist, the tests that share a service go to one process, so that it starts once."""
+    for item in items:
+        if _SHARED & set(item.fixturenames) and not item.get_closest_marker("xdist_group"):
+            item.add_marker(pytest.mark.xdist_group("service"))
+
+
+@contextmanager
+def _serving(folders, **settings):
+    folder = folders.mktemp("service")
+    with Deployment(folder, webhook_hosts="127.0.0.1", **settings) as deployment:
+        deployment.serve()
+        yield deployment
+
+
+@pytest.fixture(scope="session")
+def sqlite_service(tmp_path_factory):
+    """`epicohort serve` as a user starts it: SQLite and the embedded Valkey, with no key."""
+    with _serving(tmp_path_factory) as deployment:
+        yield deployment
+
+
+@pytest.fixture(scope="session")
+def postgresql_service(tmp_path_factory):
+    """The same on PostgreSQL and Redis."""
+    with production_settings() as settings, _serving(tmp_path_factory, **settings) as deployment:
+        yield deployment
+
+
+@pytest.fixture(scope="session", params=_DATABASES)
+def service(request):
+    """Each of the two deployments in turn."""
+    return request.getfixturevalue(f"{request.param}_service")
+
+
+@pytest.fixture(scope="session")
+def keyed_service(tmp_path_factory):
+    """A SQLite service that needs a key: `client(project)` has one. It also takes `probe` jobs."""
+    with _serving(tmp_path_factory, command=WITH_PROBES) as deployment:
+        deployment.client("first")
+        yield deployment
+
+
+@pytest.fixture(params=_DATABASES)
+def backend(request, tmp_path):
+    """An empty database of each kind, with no process running and a broker that is down."""
+    with ExitStack() as stack:
+        url = None
+        if request.param == "postgresql":
+            url = stack.enter_context(production_settings())["database_url"]
+        nowhere = f"unix://{tmp_path}/none"
+        backend = Backend.from_settings(
+            Settings(data_dir=tmp_path, database_url=url, broker_url=nowhere)
+        )
+        migrate(backend.database)
+        yield backend
+        backend.database.disconnect()
