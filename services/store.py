@@ -15,7 +15,9 @@ class ProjectStore(Store):
 
     def parameter_set(self, reference: str) -> StoredParameterSet | None:
         found = find_parameter_set(self.database, self.project, reference)
-        return found and StoredParameterSet(found.id, found.model, found.resolved, found.datasets)
+        if found is None:
+            return None
+        return StoredParameterSet(found.id, found.model, found.resolved, found.datasets)
 
     def posterior(self, job_id: str) -> Result | None:
         try:

@@ -26,7 +26,7 @@ from epicohort.services.tables.jobs import jobs, results
 
 log = structlog.get_logger()
 
-_OWNER = sa.bindparam("owner")
+_OWNER = sa.bindparam("owner", type_=sa.Text)
 _INSERT = jobs.insert().returning(*STATE_COLUMNS)
 _BY_KEY = sa.select(*STATE_COLUMNS, jobs.c.request).where(
     jobs.c.project == _OWNER, jobs.c.idempotency_key == sa.bindparam("key")

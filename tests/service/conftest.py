@@ -1,5 +1,6 @@
 """Running services, shared by every test of a session. A test must not stop or reconfigure one."""
 
+import os
 from contextlib import ExitStack, contextmanager
 
 import pytest
@@ -7,7 +8,8 @@ import pytest
 from epicohort.services.backend import Backend
 from epicohort.services.migrate import migrate
 from epicohort.services.settings import Settings
-from tests.service.running import WITH_PROBES, Deployment, production_settings
+from tests.service.running import WITH_PROBES, Deployment, own_database_and_prefix
+from tests.service.servers import OwnPostgreSQL, postgresql_binaries
 
 _SHARED = {"service", "sqlite_service", "postgresql_service", "keyed_service"}
 _DATABASES = ["sqlite", "postgresql"]
@@ -19,6 +21,19 @@ def pytest_collection_modifyitems(items):
     for item in items:
         if _SHARED & set(item.fixturenames) and not item.get_closest_marker("xdist_group"):
             item.add_marker(pytest.mark.xdist_group("service"))
+
+
+def unavailable(reason):
+    (pytest.fail if os.environ.get("EPICOHORT_TEST_REQUIRE_ALL") == "1" else pytest.skip)(reason)
+
+
+@contextmanager
+def production_settings():
+    urls = [os.environ.get(f"EPICOHORT_TEST_{name}_URL") for name in ("DATABASE", "BROKER")]
+    if not all(urls):
+        unavailable("set EPICOHORT_TEST_DATABASE_URL and EPICOHORT_TEST_BROKER_URL")
+    with own_database_and_prefix(*urls) as settings:
+        yield settings
 
 
 @contextmanager
@@ -71,3 +86,12 @@ def backend(request, tmp_path):
         migrate(backend.database)
         yield backend
         backend.database.disconnect()
+
+
+@pytest.fixture(scope="module")
+def own_postgresql():
+    """A PostgreSQL server that a test may stop."""
+    if postgresql_binaries() is None:
+        unavailable("PostgreSQL's initdb is not installed")
+    with OwnPostgreSQL() as server:
+        yield server

@@ -14,7 +14,6 @@ from pathlib import Path
 import httpx
 import psutil
 import psycopg
-import pytest
 import redis
 import sqlalchemy as sa
 
@@ -210,19 +209,6 @@ def own_database_and_prefix(database_url, broker_url):
             with redis.Redis.from_url(broker_url) as broker:
                 for key in broker.scan_iter(f"{name}:*"):
                     broker.delete(key)
-
-
-def unavailable(reason):
-    (pytest.fail if os.environ.get("EPICOHORT_TEST_REQUIRE_ALL") == "1" else pytest.skip)(reason)
-
-
-@contextmanager
-def production_settings():
-    urls = [os.environ.get(f"EPICOHORT_TEST_{name}_URL") for name in ("DATABASE", "BROKER")]
-    if not all(urls):
-        unavailable("set EPICOHORT_TEST_DATABASE_URL and EPICOHORT_TEST_BROKER_URL")
-    with own_database_and_prefix(*urls) as settings:
-        yield settings
 
 
 def count_rows(database, table):
