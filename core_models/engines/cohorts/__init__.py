@@ -1,6 +1,7 @@
 """Populations whose age, and time since infection, advance along characteristics."""
 
 from epicohort.core_models.engines.cohorts.clock import breakpoints, check_work, march, pieces
+from epicohort.core_models.engines.cohorts.course import life_course, remaining_value
 from epicohort.core_models.engines.cohorts.grid import AgeGrid, shifted, step_for
 from epicohort.core_models.engines.cohorts.population import Population, State
 from epicohort.core_models.engines.cohorts.reporting import (
@@ -9,10 +10,11 @@ from epicohort.core_models.engines.cohorts.reporting import (
     Report,
     Risk,
     divide,
+    extrapolated,
     profile_table,
 )
-from epicohort.core_models.engines.cohorts.steady import settle
-from epicohort.core_models.engines.cohorts.transfer import Flow, People, life_course, transfer
+from epicohort.core_models.engines.cohorts.steady import returns_after_nudge, settle
+from epicohort.core_models.engines.cohorts.transfer import Flow, People, transfer
 
 __all__ = [
     "AgeGrid",
@@ -27,10 +29,13 @@ __all__ = [
     "breakpoints",
     "check_work",
     "divide",
+    "extrapolated",
     "life_course",
     "march",
     "pieces",
     "profile_table",
+    "remaining_value",
+    "returns_after_nudge",
     "settle",
     "shifted",
     "step_for",

@@ -1,10 +1,12 @@
 """Steady states, as fixed points of a map on non-negative arrays."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Collection
 
 import numpy as np
 
 from epicohort.core_models.arrays import Floats
+from epicohort.core_models.engines.cohorts.population import Population, State
+from epicohort.core_models.engines.cohorts.transfer import People
 from epicohort.core_models.errors import ComputationFailed
 
 MAX_ITERATIONS = 3000
@@ -58,3 +60,26 @@ def settle(
         f"No steady state was found in {max_iterations:,} iterations. The model may be at its "
         "threshold, or may oscillate; follow it with kind 'run' instead."
     )
+
+
+def returns_after_nudge(
+    population: Population, steady: People, infected: Collection[str]
+) -> bool | None:
+    """Whether a steady state is stable, or `None` if three lifespans do not tell.
+
+    It is followed beside a copy with 0.1% more people in the `infected` compartments, and the gap
+    between their shares is compared over the second and the third lifespan.
+    """
+    nudged = {name: held * (1.001 if name in infected else 1.0) for name, held in steady.items()}
+    pair = [steady, nudged]
+    gaps = np.zeros((3, population.grid.count))
+    for index in range(gaps.size):
+        for copy, people in enumerate(pair):
+            people = population.advance(State(people, {}), population.start, 1.0).people
+            total = sum(held.sum() for held in people.values())
+            pair[copy] = {name: held / total for name, held in people.items()}
+        gaps.flat[index] = sum(np.abs(pair[0][name] - pair[1][name]).sum() for name in steady)
+    first, second, third = gaps.max(axis=1)
+    if third < 0.7 * second or third < 1e-6 * first:
+        return True
+    return False if third > 2 * max(first, second) else None

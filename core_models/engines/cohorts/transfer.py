@@ -5,7 +5,7 @@ people, however stiff the rates.
 """
 
 import math
-from collections.abc import Collection, Mapping, Sequence
+from collections.abc import Collection, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -21,7 +21,7 @@ People = dict[str, Floats]
 _FASTEST = 50.0
 _NEGLECTED_TAIL = 1e-10
 _BLOCK = 64
-_OUTSIDE = -1
+OUTSIDE = -1
 
 
 class Flow(NamedTuple):
@@ -38,29 +38,29 @@ class Flow(NamedTuple):
 
 
 @compiled()
-def _advance(
-    people: Floats, rates: Floats, sources: Integers, targets: Integers, years: float
-) -> Floats:
+def _advance(people: Floats, rates: Floats, links: Integers, years: float) -> Floats:
     """Update `people[slot, cell]`, turn `rates[flow, cell]` into the numbers who moved, and return
-    the person-years lived."""
+    the person-years lived. `links[flow]` are the slots that it drains, reads and adds to."""
     slots, cells = people.shape
     lived = np.zeros((slots, cells))
     staying = np.zeros((slots, cells))
-    for flow in range(len(sources)):
-        if sources[flow] != _OUTSIDE:
+    for flow in range(len(links)):
+        drained = links[flow, 0]
+        if drained != OUTSIDE:
             for cell in range(cells):
-                staying[sources[flow], cell] += rates[flow, cell]
+                staying[drained, cell] += rates[flow, cell]
     limit = _FASTEST / years
     pace = 1e-6 / years
     for slot in range(slots):
         for cell in range(cells):
-            pace = max(pace, staying[slot, cell])
+            pace = max(pace, abs(staying[slot, cell]))
     if pace > limit:
         pace = limit
-        for flow in range(len(sources)):
-            if sources[flow] != _OUTSIDE:
+        for flow in range(len(links)):
+            drained = links[flow, 0]
+            if drained != OUTSIDE:
                 for cell in range(cells):
-                    rates[flow, cell] *= limit / max(staying[sources[flow], cell], limit)
+                    rates[flow, cell] *= limit / max(staying[drained, cell], limit)
 
     # Jumps come as a Poisson process of rate `pace`; `term` is the state after so many of them.
     wait = 1 / pace
@@ -82,12 +82,14 @@ def _advance(
             for cell in range(cells):
                 lived[slot, cell] += tail * wait * term[slot, cell]
                 following[slot, cell] = staying[slot, cell] * term[slot, cell]
-        for flow in range(len(sources)):
-            source, target = sources[flow], targets[flow]
-            if source == _OUTSIDE:
+        for flow in range(len(links)):
+            source, target = links[flow, 1], links[flow, 2]
+            if target == OUTSIDE:
+                continue
+            if source == OUTSIDE:
                 for cell in range(cells):
                     following[target, cell] += wait * rates[flow, cell]
-            elif target != _OUTSIDE:
+            else:
                 for cell in range(cells):
                     following[target, cell] += wait * rates[flow, cell] * term[source, cell]
         for slot in range(slots):
@@ -96,41 +98,46 @@ def _advance(
                 people[slot, cell] += weight * following[slot, cell]
         tail -= weight
 
-    for flow in range(len(sources)):
-        source = sources[flow]
+    for flow in range(len(links)):
+        source = links[flow, 1]
         for cell in range(cells):
-            rates[flow, cell] *= elapsed if source == _OUTSIDE else lived[source, cell]
+            rates[flow, cell] *= elapsed if source == OUTSIDE else lived[source, cell]
     return lived
 
 
 @compiled()
-def _advance_blocks(
-    people: Floats, rates: Floats, sources: Integers, targets: Integers, years: float, chained: bool
+def advance_blocks(
+    people: Floats, rates: Floats, links: Integers, years: float, handover: Floats
 ) -> Floats:
     """`_advance` on each `people[block]`, so that a stiff block does not slow the others.
 
-    If `chained`, each block starts with those whom the last one left.
+    Blocks may form a chain, each starting from where the last one ended. `handover[turn, entry]` is
+    then a slot of one block, a slot of the next, and the share carried over; turns repeat.
     """
     blocks, slots, cells = people.shape
     lived = np.empty((blocks, slots, cells))
     for block in range(blocks):
-        block_lived = _advance(people[block], rates[block], sources, targets, years)
+        block_lived = _advance(people[block], rates[block], links, years)
         for slot in range(slots):
             for cell in range(cells):
                 lived[block, slot, cell] = block_lived[slot, cell]
-                if chained and block + 1 < blocks:
-                    people[block + 1, slot, cell] = people[block, slot, cell]
+        if block + 1 < blocks:
+            turn = handover[block % len(handover)]
+            for entry in range(len(turn)):
+                old, new, share = int(turn[entry, 0]), int(turn[entry, 1]), turn[entry, 2]
+                for cell in range(cells):
+                    people[block + 1, new, cell] += share * people[block, old, cell]
     return lived
 
 
-class _Packed:
+class Packed:
     """Compartments and flows as rows of two arrays, with a row for each slot of a clock."""
 
     def __init__(self, people: People, flows: Sequence[Flow], clocked: Collection[str]) -> None:
         stacks = {name: held if name in clocked else held[None] for name, held in people.items()}
         self.clocked = clocked
         self.people = np.concatenate(list(stacks.values()), dtype=float)
-        self.slots: dict[str | None, range] = {None: range(_OUTSIDE, 0)}
+        self.slots: dict[str | None, range] = {None: range(OUTSIDE, 0)}
         first = 0
         for name, stack in stacks.items():
             self.slots[name] = range(first, first + len(stack))
@@ -143,7 +150,7 @@ class _Packed:
             self.rows.append(slice(len(sources), len(sources) + len(origin)))
             sources += origin
             targets += goal if len(goal) == len(origin) else [goal[0]] * len(origin)
-        self.sources, self.targets = np.array(sources, np.int64), np.array(targets, np.int64)
+        self.links = np.column_stack([sources, sources, targets]).astype(np.int64)
         self.rates = np.empty((len(sources), *self.people.shape[1:]))
         for flow, rows in zip(flows, self.rows, strict=True):
             self.rates[rows] = flow.rate
@@ -177,33 +184,11 @@ def transfer(
     Compartments named in `clocked` have a leading duration axis. People enter one at slot 0,
     unless they come from another with as many slots: then they keep their duration.
     """
-    packed = _Packed(people, flows, clocked)
+    packed = Packed(people, flows, clocked)
     after, moved = _in_blocks(packed.people), _in_blocks(packed.rates)
-    _advance_blocks(after, moved, packed.sources, packed.targets, float(years), False)
+    advance_blocks(after, moved, packed.links, float(years), np.empty((1, 0, 3)))
     moved = _from_blocks(moved, packed.rates.shape)
     return (
         packed.unpack(_from_blocks(after, packed.people.shape)),
         [moved[rows].sum(axis=0) for rows in packed.rows],
     )
-
-
-def life_course(
-    births: Mapping[str, ArrayLike], flows: Sequence[Flow], shape: tuple[int, ...], step: float
-) -> People:
-    """The steady population, `shape = (..., age cells)`, under constant rates and `births` a year.
-
-    It is exact for rates that are constant within each cell. No compartment may keep a clock.
-    """
-    names = [*births, *(name for flow in flows for name in flow[:2] if isinstance(name, str))]
-    entering = {name: np.zeros(shape) for name in names}
-    for name, number in births.items():
-        entering[name][..., 0] = number
-    # Followed along age, the state is a density: people per year of age.
-    per_age = [f if f.source else f._replace(rate=np.divide(f.rate, step)) for f in flows]
-    packed = _Packed(entering, per_age, ())
-    people, rates = (
-        np.ascontiguousarray(rows.reshape(len(rows), -1, shape[-1]).transpose(2, 0, 1))
-        for rows in (packed.people, packed.rates)
-    )
-    lived = _advance_blocks(people, rates, packed.sources, packed.targets, float(step), True)
-    return packed.unpack(lived.transpose(1, 2, 0).reshape(packed.people.shape))

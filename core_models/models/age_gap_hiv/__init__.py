@@ -4,11 +4,14 @@ import math
 from collections.abc import Mapping, Sequence
 from types import MappingProxyType
 
+from epicohort.core_models.age_groups import AgeGroup
+from epicohort.core_models.arrays import Floats
 from epicohort.core_models.engines.spectral import ReproductionNumber, SpectralModel
-from epicohort.core_models.model import Accuracy, Evaluator, Quantity
+from epicohort.core_models.model import Accuracy, Evaluator, Projection, Quantity
+from epicohort.core_models.models.age_gap_hiv import equilibrium, projection
 from epicohort.core_models.models.age_gap_hiv.invasion import ANY_KERNEL, GAUSSIAN
 from epicohort.core_models.models.age_gap_hiv.parameters import AGE_LIMITS, AgeGapParameters
-from epicohort.core_models.parameters import ParameterSet
+from epicohort.core_models.parameters import ParameterSet, Timeline
 from epicohort.core_models.results import Notice, Result
 
 _FACTOR = "annual_growth_factor"
@@ -49,7 +52,11 @@ class AgeGapHiv(SpectralModel[AgeGapParameters]):
     )
     structural = frozenset({*AGE_LIMITS, "seed_prevalence", "initial_population"})
     seconds_per_point = 0.0002
-    warm_up = ({"kind": "r0"},)
+    seconds_per_equilibrium = 0.15
+    seconds_per_projection = 0.5
+    warm_up = ({"kind": "r0"}, {"kind": "run", "end": 1, "step": 1, "check_step": False})
+    indicators = MappingProxyType(projection.INDICATORS)
+    equilibrium_outputs = MappingProxyType(equilibrium.OUTPUTS)
     reproduction_numbers = (GAUSSIAN,)
 
     def numbers_for(self, parameters: AgeGapParameters) -> Sequence[ReproductionNumber]:
@@ -79,6 +86,17 @@ class AgeGapHiv(SpectralModel[AgeGapParameters]):
             return {name: found[name] for name in outputs}
 
         return evaluate
+
+    def equilibrium(self, parameters: AgeGapParameters, time: float, accuracy: Accuracy) -> Result:
+        return equilibrium.equilibrium(parameters, accuracy)
+
+    def project(
+        self, timeline: Timeline, times: Floats, age_groups: Sequence[AgeGroup], accuracy: Accuracy
+    ) -> Projection:
+        return projection.project(timeline, times, age_groups, accuracy)
+
+    def is_costly(self, parameters: AgeGapParameters) -> bool:
+        return projection.resolving_step(parameters) < 0.25
 
 
 MODEL = AgeGapHiv()

@@ -17,6 +17,7 @@ from epicohort.core_models.engines.cohorts import (
     Ratio,
     Risk,
     life_course,
+    remaining_value,
     settle,
     step_for,
     transfer,
@@ -189,3 +190,32 @@ def test_the_step_follows_the_tolerance_and_divides_the_ages():
     steps = [step_for(Accuracy(tolerance), 0.5, 0.01, 0.1) for tolerance in (0.1, 0.005, 1e-9)]
     assert steps == [0.5, 0.25, 0.125]
     assert AgeGrid.covering(0, 80, 0.3).count == 267
+
+
+def clocked_flows(step):
+    durations = AgeGrid.covering(0, 10, step).durations(10)[:, None]
+    return [Flow("well", "ill", 0.3), Flow("ill", None, 0.4 * durations)], {"ill": len(durations)}
+
+
+def test_life_course_with_a_clock_is_of_second_order():
+    def years_ill(years_left):
+        return quad(lambda duration: np.exp(-0.2 * duration**2), 0, years_left)[0]
+
+    exact = years_ill(10) + quad(lambda a: 0.3 * np.exp(-0.3 * a) * years_ill(10 - a), 0, 10)[0]
+    errors = []
+    for count in (200, 400):
+        flows, clocks = clocked_flows(10 / count)
+        people = life_course({"well": 1, "ill": 1}, flows, (count,), 10 / count, clocks)
+        errors.append(people["ill"].sum() - exact)
+    assert errors[0] / errors[1] == pytest.approx(4, rel=0.15)
+
+
+@pytest.mark.parametrize("discount", [0.0, 0.2, -0.5])
+def test_remaining_value_matches_quadrature(discount):
+    def ill(age):
+        return quad(lambda t: 2 * np.exp(-0.2 * t**2 - discount * t), 0, 10 - age)[0]
+
+    well = quad(lambda t: 0.3 * np.exp(-(0.3 + discount) * t) * ill(2.05 + t), 0, 7.95)[0]
+    flows, clocks = clocked_flows(0.1)
+    values = remaining_value(flows, {"ill": 2.0}, (100,), 0.1, discount, clocks)
+    assert values["well"][20] == pytest.approx(well, rel=2e-3)
