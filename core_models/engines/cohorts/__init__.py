@@ -12,6 +12,7 @@ from epicohort.core_models.engines.cohorts.reporting import (
     divide,
     extrapolated,
     profile_table,
+    series_of,
 )
 from epicohort.core_models.engines.cohorts.steady import returns_after_nudge, settle
 from epicohort.core_models.engines.cohorts.transfer import Flow, People, transfer
@@ -36,6 +37,7 @@ __all__ = [
     "profile_table",
     "remaining_value",
     "returns_after_nudge",
+    "series_of",
     "settle",
     "shifted",
     "step_for",

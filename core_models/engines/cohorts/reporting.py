@@ -66,15 +66,17 @@ class Report:
 
     def add(self, measures: Mapping[str, Measure]) -> None:
         for name, measure in measures.items():
-            self._rows.setdefault(name, []).append(self._grouped(measure))
+            self._rows.setdefault(name, []).append(self.grouped(measure))
 
     def series(self) -> dict[SeriesKey, Floats]:
         values = {name: np.stack(rows) for name, rows in self._rows.items()}
         return series_of(values, self.groups)
 
-    def _grouped(self, measure: Measure) -> Floats:
+    def grouped(self, measure: Measure) -> Floats:
+        """`[..., sex or all, group]`. The measure may have leading axes, such as time."""
+
         def rows(values: Floats) -> Floats:
-            return with_both_sexes(values) if self.by_sex else values[None]
+            return with_both_sexes(values) if self.by_sex else values[..., None, :]
 
         if isinstance(measure, Ratio):
             above, below = (rows(part) @ self._weights for part in measure[:2])

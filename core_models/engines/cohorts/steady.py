@@ -74,12 +74,10 @@ def returns_after_nudge(
     pair = [steady, nudged]
     gaps = np.zeros((3, population.grid.count))
     for index in range(gaps.size):
-        for copy, people in enumerate(pair):
-            people = population.advance(State(people, {}), population.start, 1.0).people
-            total = sum(held.sum() for held in people.values())
-            pair[copy] = {name: held / total for name, held in people.items()}
-        gaps.flat[index] = sum(np.abs(pair[0][name] - pair[1][name]).sum() for name in steady)
-    first, second, third = gaps.max(axis=1)
-    if third < 0.7 * second or third < 1e-6 * first:
+        pair = [population.advance(State(one, {}), population.start, 1.0).people for one in pair]
+        first, second = (np.concatenate([held.ravel() for held in one.values()]) for one in pair)
+        gaps.flat[index] = np.abs(first / first.sum() - second / second.sum()).sum()
+    early, middle, late = gaps.max(axis=1)
+    if late < 0.7 * middle or late < 1e-6 * early:
         return True
-    return False if third > 2 * max(first, second) else None
+    return False if late > 2 * max(early, middle) else None

@@ -1,0 +1,155 @@
+"""HIV, treatment and TB in a country, by sex, age and time since infection (Pretorius 2009)."""
+
+import json
+from collections.abc import Sequence
+from importlib.resources import files
+from types import MappingProxyType
+
+from epicohort.core_models.age_groups import AgeGroup
+from epicohort.core_models.arrays import Floats
+from epicohort.core_models.engines.cohorts import step_for
+from epicohort.core_models.engines.spectral import ReproductionNumber, SpectralModel
+from epicohort.core_models.model import Accuracy, Projection
+from epicohort.core_models.models._life_course import CITATION
+from epicohort.core_models.models.national_hiv_tb import equilibrium
+from epicohort.core_models.models.national_hiv_tb.hiv_projection import project_hiv
+from epicohort.core_models.models.national_hiv_tb.indicators import INDICATORS, drop_pregnant_men
+from epicohort.core_models.models.national_hiv_tb.parameters import STRUCTURAL, NationalParameters
+from epicohort.core_models.models.national_hiv_tb.population import NationalPopulation
+from epicohort.core_models.models.national_hiv_tb.rates import FINEST_STEP, grid_for, partner_shares
+from epicohort.core_models.models.national_hiv_tb.tb_parameters import TbParameters
+from epicohort.core_models.models.national_hiv_tb.thresholds import HIV, TB, TB_WITH_HIV
+from epicohort.core_models.parameters import Intervention, ParameterSet, Preset, Timeline
+from epicohort.core_models.results import Notice, Result
+
+USUAL_STEP = 0.5
+_ANTENATAL = {1990: 0.008, 1995: 0.104, 1998: 0.228, 2001: 0.248, 2005: 0.302, 2006: 0.291}
+
+
+def _fitted_sets() -> dict[str, ParameterSet]:
+    stored = json.loads(files(__package__).joinpath("fitted_sets.json").read_text("utf-8"))
+    return {
+        name: ParameterSet(entry["description"], entry["values"], tag="fitted")
+        for name, entry in stored.items()
+    }
+
+
+class NationalHivTb(SpectralModel[NationalParameters]):
+    id = "national_hiv_tb"
+    title = "HIV, treatment and TB in a country"
+    question = (
+        "What condom use, or what rate of testing with immediate treatment, would stop HIV "
+        "nationally, and how does HIV change the spread of TB?"
+    )
+    citations = (CITATION,)
+    caveats = (
+        "The source's curves stood in figures and are redrawn. Other drawings that fit its text "
+        "give an R0 of HIV from about 1.3 to 2.1; the published 2.00 is not reproduced.",
+        "The published set is a community of about 1,200 people. Calibrate before planning on it.",
+        "The source's critical condom use of 40% contradicts its own R0, and its 24% endemic "
+        "prevalence is not reproduced.",
+        "r0_hiv leaves out mother-to-child transmission, which projections include.",
+        "TB notifications and deaths have no reference trajectory, and are not fitted to data.",
+        "People on ART die at the rates of people without HIV, and nobody migrates.",
+        "Death rates from years with AIDS already count its deaths: give those of earlier years.",
+    )
+    parameter_class = NationalParameters
+    parameter_sets = MappingProxyType(
+        {"pretorius2009": ParameterSet("The source's values for South Africa"), **_fitted_sets()}
+    )
+    presets = MappingProxyType(
+        {
+            "test_and_treat": Preset(
+                "Everyone is tested once a year from early 2010, and starts ART at once",
+                [Intervention(parameter="test_and_treat_rate", start=2010, set=1, ramp_years=0.25)],
+            ),
+            "no_condoms": Preset("Condom use never rises", parameters={"condom_use": 0}),
+            "no_art": Preset("The ART programme never begins", parameters={"testing_rate": 0}),
+            "no_pmtct": Preset(
+                "Mother-to-child transmission stays at 20%",
+                parameters={"mother_to_child_probability": 0.2},
+            ),
+            "no_dots": Preset("DOTS never begins", parameters={"dots_coverage": 0}),
+            "endemic_hiv": Preset(
+                "The source's state for TB to invade: 10% condom use, and a test every 10 years",
+                parameters={
+                    "condom_use": 0.1,
+                    "testing_rate": 0.1,
+                    "mother_to_child_probability": 0.05,
+                    "dots_coverage": 1,
+                },
+            ),
+        }
+    )
+    published_targets = (
+        {
+            "indicator": "antenatal_hiv_prevalence",
+            "sex": "female",
+            "likelihood": "normal",
+            "sd": "estimate",
+            "time_offset": 0.8,
+            "source": "South Africa's national antenatal surveys, from secondary reports",
+            "data": [{"time": year, "value": value} for year, value in _ANTENATAL.items()],
+        },
+    )
+    usual_fit = MappingProxyType(
+        {
+            "transmission_to_women": {"lower": 0.3, "upper": 1},
+            "seed_infections": {"prior": "log_uniform", "lower": 0.05, "upper": 5},
+        }
+    )
+    indicators = MappingProxyType(INDICATORS)
+    equilibrium_outputs = MappingProxyType(equilibrium.OUTPUTS)
+    structural = STRUCTURAL
+    default_tolerance = 0.01
+    default_years = 45.0
+    seconds_per_point = 0.02
+    seconds_per_equilibrium = 2.0
+    seconds_per_projection = 0.5
+    reproduction_numbers = (HIV, TB, TB_WITH_HIV)
+
+    def start_time(self, parameters: NationalParameters) -> float:
+        return parameters.start_year
+
+    def numbers_for(self, parameters: NationalParameters) -> Sequence[ReproductionNumber]:
+        return self.reproduction_numbers if parameters.tb else (HIV,)
+
+    def r0(self, parameters: NationalParameters, time: float, accuracy: Accuracy) -> Result:
+        result = super().r0(parameters, time, accuracy)
+        result.solver["mixing"] = partner_shares(
+            parameters.mixing, grid_for(parameters, 1)
+        ).statement
+        return result
+
+    def equilibrium(
+        self, parameters: NationalParameters, time: float, accuracy: Accuracy
+    ) -> Result:
+        return equilibrium.equilibrium(parameters, time, accuracy)
+
+    def project(
+        self, timeline: Timeline, times: Floats, age_groups: Sequence[AgeGroup], accuracy: Accuracy
+    ) -> Projection:
+        p = timeline.base
+        grid = grid_for(p, step_for(accuracy, USUAL_STEP, self.default_tolerance, 2 * FINEST_STEP))
+        if p.tb:
+            projection = NationalPopulation(timeline, grid, p.start_year).project(times, age_groups)
+        else:
+            projection = project_hiv(timeline, grid, times, age_groups)
+        drop_pregnant_men(projection.series, [group.label for group in age_groups])
+        projection.solver["mixing"] = partner_shares(p.mixing, grid).statement
+        for name in timeline.changed:
+            if not p.tb and name in TbParameters.model_fields:
+                reason = "'tb' is false"
+            elif p.fertile and name == "births_per_year":
+                reason = "births follow fertility"
+            else:
+                continue
+            message = f"The change to {name} has no effect, because {reason}."
+            projection.warnings.append(Notice("parameters_ignored", message))
+        return projection
+
+    def is_costly(self, parameters: NationalParameters) -> bool:
+        return parameters.tb
+
+
+MODEL = NationalHivTb()

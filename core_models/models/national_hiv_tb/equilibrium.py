@@ -1,0 +1,139 @@
+"""Where HIV and TB settle under the parameters of one time."""
+
+import numpy as np
+
+from epicohort.core_models.age_groups import AgeGroup
+from epicohort.core_models.engines.cohorts import (
+    AgeGrid,
+    Measure,
+    Ratio,
+    Report,
+    State,
+    divide,
+    profile_table,
+    returns_after_nudge,
+)
+from epicohort.core_models.engines.spectral import extrapolate
+from epicohort.core_models.engines.spectral.solver import Solver
+from epicohort.core_models.model import Accuracy, Quantity, SeriesKey
+from epicohort.core_models.models.national_hiv_tb.indicators import INDICATORS
+from epicohort.core_models.models.national_hiv_tb.parameters import NationalParameters
+from epicohort.core_models.models.national_hiv_tb.population import (
+    Equations,
+    Forces,
+    NationalPopulation,
+)
+from epicohort.core_models.models.national_hiv_tb.rates import grid_for, partner_shares
+from epicohort.core_models.models.national_hiv_tb.steady import Steady, greatest_steady_state
+from epicohort.core_models.models.national_hiv_tb.thresholds import HIV, TB
+from epicohort.core_models.parameters import Timeline
+from epicohort.core_models.results import Notice, Result, table
+
+_SHARES = (
+    "hiv_prevalence",
+    "hiv_incidence",
+    "antenatal_hiv_prevalence",
+    "art_coverage",
+    "deaths_per_1000",
+    "tb_notification_per_100k",
+    "tb_incidence_per_100k",
+)
+OUTPUTS = {name: INDICATORS[name] for name in _SHARES} | {
+    "hiv_prevalence_15_49": Quantity("Share of people aged 15 to 49 with HIV", "proportion"),
+    "steady_growth_rate": Quantity("Growth of the population in the steady state", "per year"),
+    "relative_error": Quantity("Estimated numerical error of HIV prevalence and TB incidence"),
+}
+_FINEST_STEP = 1 / 8
+_NAMES = {(0, 0): "disease_free", (1, 0): "hiv_only", (0, 1): "tb_only", (1, 1): "hiv_and_tb"}
+
+
+class _Frozen(NationalPopulation):
+    """Curves over time stay as they are at the start."""
+
+    def __init__(self, p: NationalParameters, grid: AgeGrid, time: float) -> None:
+        self.equations = Equations(p, grid, time)
+        super().__init__(Timeline(p), grid, time)
+        self.cuts = []
+
+    def rates_at(self, time: float) -> Equations:
+        return self.equations
+
+    def measures(self, state: Steady) -> dict[str, Measure]:
+        return self.observe(State(state.people, {}), self.start)
+
+    def summary(self, state: Steady) -> dict[str, float]:
+        report = Report(self.grid, [AgeGroup.parse("15-49")], by_sex=True)
+        report.add(self.measures(state))
+        series = report.series()
+        found = {name: series.get(SeriesKey(name), [np.nan])[0] for name in _SHARES}
+        adult = series[SeriesKey("hiv_prevalence", "all", "15-49")][0]
+        return found | {"hiv_prevalence_15_49": adult, "steady_growth_rate": state.growth_rate}
+
+
+def _name(state: Steady) -> str:
+    return _NAMES[
+        int(state.forces.hiv.any() or state.forces.infected_births > 0), int(state.forces.tb > 0)
+    ]
+
+
+def equilibrium(p: NationalParameters, time: float, accuracy: Accuracy) -> Result:
+    """The state reached from widespread infection, and the state without any."""
+    # A given step is judged against its half, and reported as it is.
+    grid = grid_for(p, accuracy.step or 1.0)
+    solved: list[tuple[_Frozen, Steady]] = []
+    while True:
+        solved.append((_Frozen(p, grid, time), greatest_steady_state(p, grid, time)))
+        levels = [model.summary(state) for model, state in solved]
+        limits = {name: extrapolate([level[name] for level in levels]) for name in levels[0]}
+        judged = (limits["hiv_prevalence"], limits["tb_incidence_per_100k"])
+        error = max(
+            (limit.error / abs(limit.value) for limit in judged if abs(limit.value) > 0),
+            default=0.0,
+        )
+        finest = accuracy.step is not None or grid.step / 2 < _FINEST_STEP
+        if len(solved) > 1 and (finest or error <= accuracy.tolerance):
+            break
+        grid = AgeGrid(0, p.max_age, 2 * grid.count)
+    model, state = solved[0 if accuracy.step else -1]
+    found = levels[0 if accuracy.step else -1]
+    if accuracy.step is None and _name(state) == _name(solved[-2][1]):
+        found = {name: limit.value for name, limit in limits.items()}
+
+    no_forces = Forces(np.zeros(model.equations.shape), 0.0, 0.0)
+    free = Steady(no_forces, *model.equations.steady(no_forces))
+    numbers = [Solver(n, Accuracy(1e-2)).radius(p, time).value for n in (HIV, TB)[: 1 + p.tb]]
+    # R0 leaves out infection at birth, which alone may keep HIV going just below the threshold.
+    rows = [{"state": _name(free), "stable": bool(max(numbers) < 1)} | model.summary(free)]
+    if _name(state) == _name(free):
+        found = model.summary(free)
+    else:
+        coarse_model, coarse = solved[0]
+        if coarse_model.grid.step < 0.75:
+            coarse_model = _Frozen(p, grid_for(p, 1.0), time)
+            coarse = greatest_steady_state(p, coarse_model.grid, time)
+        infected = [name for name in coarse.people if "untreated" in name or "active" in name]
+        same = _name(coarse) == _name(state)
+        stable = returns_after_nudge(coarse_model, coarse.people, infected) if same else None
+        rows.append({"state": _name(state), "stable": stable} | found)
+
+    warnings = []
+    if error > accuracy.tolerance:
+        message = (
+            f"At a step of {model.grid.step:.3g} years the relative error is about {error:.2g}, "
+            f"past the tolerance of {accuracy.tolerance:g}."
+        )
+        warnings.append(Notice("coarse_step" if accuracy.step else "not_converged", message))
+    profiles = {
+        name: measure.scale * divide(measure.numerator, measure.denominator, np.nan)
+        for name, measure in model.measures(state).items()
+        if name in _SHARES and isinstance(measure, Ratio) and not name.startswith("antenatal")
+    }
+    return Result(
+        found | {"relative_error": error} | {key: rows[-1][key] for key in ("state", "stable")},
+        {
+            "states": table({name: [row[name] for row in rows] for name in rows[0]}),
+            "profile": profile_table(model.grid.centres, profiles),
+        },
+        warnings,
+        {"step": model.grid.step, "mixing": partner_shares(p.mixing, model.grid).statement},
+    )

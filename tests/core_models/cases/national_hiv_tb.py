@@ -1,0 +1,33 @@
+from tests.core_models.cases import Case, Growth
+
+_NO_HIV = {"seed_infections": 0, "dots_coverage": 0}
+_TINY_HIV_SEED = {
+    "tb": False,
+    "seed_infections": 1e-20,
+    "condom_use": 0,
+    "testing_rate": 0,
+    "mother_to_child_probability": 0,
+}
+
+CASE = Case(
+    compartments=tuple(
+        f"{hiv}_tb_{tb}"
+        for hiv in ("hiv_negative", "hiv_untreated", "on_art")
+        for tb in ("susceptible", "latent", "active", "treated")
+    ),
+    transmission=("transmission_to_women", "transmission_to_men", "tb_transmission_rate"),
+    step=1.0,
+    order=2,
+    # The projection and the operator have different second-order errors at these steps.
+    growth=(
+        Growth(_TINY_HIV_SEED, "hiv_prevalence", (80, 90), 2e-3, "growth_rate_hiv", 0.25),
+        Growth(
+            _NO_HIV | {"tb_seed_prevalence": 1e-12},
+            "tb_incidence_per_100k",
+            (50, 60),
+            2e-2,
+            "growth_rate_tb",
+            1.0,
+        ),
+    ),
+)
