@@ -3,7 +3,11 @@
 from collections.abc import Mapping
 from typing import Any
 
+import pyarrow as pa
+
 from epicohort.core_models.catalogue import get_model
+from epicohort.core_models.datasets.references import with_tables
+from epicohort.core_models.datasets.selection import Selection, select
 from epicohort.core_models.errors import InvalidInput, printable, unknown_name, within
 from epicohort.core_models.model import Model
 from epicohort.core_models.parameters import Intervention, Parameters, Timeline
@@ -17,16 +21,27 @@ class Resolver:
     def __init__(self, store: Store | None = None) -> None:
         self.store = store or Store()
         self.datasets: dict[str, str] = {}
+        self._model: Model | None = None
+        self._loaded: dict[str, StoredDataset] = {}
 
     def model(self, model_id: str) -> Model:
-        return get_model(model_id)
+        """The model, whose parameters are then the ones that `values` resolves."""
+        self._model = get_model(model_id)
+        return self._model
 
     def dataset(self, reference: object) -> StoredDataset:
-        found = self.store.dataset(reference) if isinstance(reference, str) else None
+        found = None
+        if isinstance(reference, str) and reference.isprintable():
+            found = self._loaded.get(reference) or self.store.dataset(reference)
         if found is None:
             raise InvalidInput("dataset", f"no dataset '{printable(reference)}' has been uploaded")
+        self._loaded[found.id] = found
         self.datasets[found.id] = found.sha256
         return found
+
+    def rows(self, selection: Selection) -> pa.Table:
+        """The selected rows of a dataset: at least one, all of one area and one indicator."""
+        return select(self.dataset(selection.dataset).rows, selection)
 
     def parameter_set(self, model: Model, reference: str | None) -> Parameters:
         """The model's own set of that name, else a stored one; its default for `None`."""
@@ -43,7 +58,9 @@ class Resolver:
 
     def values(self, overrides: Mapping[str, Any]) -> dict[str, Any]:
         """Parameter values with each dataset reference replaced by its table."""
-        return dict(overrides)
+        if self._model is None:
+            raise RuntimeError("resolve the model before its parameters")
+        return with_tables(self._model, overrides, lambda id: self.dataset(id).rows)
 
     def changes(self, changes: Changes) -> dict[str, Any]:
         """The `parameters` of some changes, with references replaced."""

@@ -2,9 +2,14 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import pyarrow as pa
+
+from epicohort.core_models.results import Result
+
+if TYPE_CHECKING:
+    from epicohort.core_models.datasets import Dataset
 
 
 @dataclass(frozen=True)
@@ -24,16 +29,6 @@ class StoredDataset:
     rows: pa.Table
 
 
-@dataclass(frozen=True)
-class StoredPosterior:
-    model: str
-    parameters: Mapping[str, Any]
-    """Every parameter, with the fitted ones at their best values."""
-    draws: pa.Table
-    """The calibration's `posterior` table."""
-    datasets: Mapping[str, str]
-
-
 class Store:
     """Looks references up, giving `None` for one that does not exist. This base holds nothing."""
 
@@ -46,5 +41,16 @@ class Store:
     def dataset(self, reference: str) -> StoredDataset | None:
         return None
 
-    def posterior(self, job_id: str) -> StoredPosterior | None:
+    def posterior(self, job_id: str) -> Result | None:
+        """The result of a finished calibration job."""
         return None
+
+
+class MemoryStore(Store):
+    """Holds datasets from `read_dataset`, for jobs that are computed with no server."""
+
+    def __init__(self, *datasets: "Dataset") -> None:
+        self._datasets = {d.id: StoredDataset(d.id, d.sha256, d.rows) for d in datasets}
+
+    def dataset(self, reference: str) -> StoredDataset | None:
+        return self._datasets.get(reference)

@@ -2,8 +2,9 @@
 
 from epicohort.core_models.errors import InvalidInput
 from epicohort.core_models.results import Result
-from epicohort.core_models.store import Store, StoredParameterSet
+from epicohort.core_models.store import Store, StoredDataset, StoredParameterSet
 from epicohort.services.database import Database
+from epicohort.services.datasets import find_dataset
 from epicohort.services.errors import Conflict, NotFound
 from epicohort.services.jobs.results import get_result
 from epicohort.services.parameter_sets import find_parameter_set
@@ -18,6 +19,9 @@ class ProjectStore(Store):
         if found is None:
             return None
         return StoredParameterSet(found.id, found.model, found.resolved, found.datasets)
+
+    def dataset(self, reference: str) -> StoredDataset | None:
+        return find_dataset(self.database, self.project, reference)
 
     def posterior(self, job_id: str) -> Result | None:
         try:

@@ -1,6 +1,7 @@
 """Reading a curve parameter from JSON, and checking it against the parameter's limits."""
 
 import inspect
+import math
 import sys
 from functools import lru_cache
 from itertools import pairwise
@@ -41,7 +42,7 @@ class Over:
                 "", f"may vary by {' and '.join(self.axes)}, but not by {min(extra)}"
             )
         low, high = _extent(curve)
-        if not np.isfinite([low, high]).all():
+        if not (math.isfinite(low) and math.isfinite(high)):
             raise InvalidInput("", "must be finite everywhere; check the form's coefficients")
         if low < self.ge or (self.le is not None and high > self.le):
             bounds = {"ge": self.ge} | ({} if self.le is None else {"le": self.le})
@@ -90,6 +91,8 @@ def parse_curve(data: object, axis: str = "age", depth: int = 0) -> Curve:
         with within(name):
             return parse_curve(data[name], axis, depth + 1)
 
+    if "dataset" in data:
+        raise InvalidInput("dataset", "a dataset may be named only in a request's 'parameters'")
     if "form" in data:
         return _parse_form(data, axis)
     if "curve" in data:
