@@ -35,6 +35,10 @@ def parse(text: str, graph: Graph, names: Mapping[str, int], division: str = "di
     return _Parser(text, graph, names, division).whole()
 
 
+def names_in(text: str) -> set[str]:
+    return {match[0] for match in _TOKEN.finditer(text) if match.lastgroup == "name"}
+
+
 class _Parser:
     def __init__(self, text: str, graph: Graph, names: Mapping[str, int], division: str) -> None:
         self.text, self.graph, self.names, self.division = text, graph, names, division

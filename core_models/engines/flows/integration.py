@@ -84,7 +84,6 @@ def _stiff(
     out: Floats,
 ) -> tuple[Floats, int]:
     system = schedule.system
-    weights = np.hstack([system.change, system.tally_weights]).T
     steady = schedule.inputs(stretch.start, reached)
 
     def inputs(elapsed: float) -> Floats:
@@ -96,7 +95,7 @@ def _stiff(
     def jacobian(elapsed: float, values: Floats) -> Floats:
         gradients = system.rate_gradients(values, inputs(elapsed))
         matrix = np.zeros((len(values), len(values)))
-        matrix[:, : system.size] = weights @ np.where(np.isfinite(gradients), gradients, 0)
+        matrix[:, : system.size] = system.effects.T @ np.where(np.isfinite(gradients), gradients, 0)
         return matrix
 
     rates = system.evaluate(system.rates, state, steady)
@@ -137,7 +136,7 @@ def solve_in_python(
     options = {"rtol": control.tolerance, "atol": control.tolerance * control.floor}
     options["max_step"] = control.longest
     # Large systems get fewer steps, so that giving up takes seconds at any size.
-    steps = int(MAX_STIFF_STEPS / (1 + len(state) / 200))
+    steps = max(1000, int(MAX_STIFF_STEPS / (1 + len(state) / 200)))
     with warnings.catch_warnings(action="ignore"), np.errstate(all="ignore"):
         if stiff:
             solver = LSODA(derivative, 0.0, state, wanted[-1], jac=jacobian, **options)

@@ -1,15 +1,18 @@
 """The base class of models that are declared as flows."""
 
-from collections.abc import Mapping, Sequence
-from functools import cached_property, lru_cache
+from collections.abc import Iterator, Mapping, Sequence
+from functools import cached_property, lru_cache, partial
 from typing import Any, TypeVar
 
 import numpy as np
 
 from epicohort.core_models.age_groups import AgeGroup
 from epicohort.core_models.arrays import Floats
+from epicohort.core_models.chance import Batch, Noise, Simulation, Stationary
+from epicohort.core_models.engines.flows import linear_noise
 from epicohort.core_models.engines.flows.faces import Faces
 from epicohort.core_models.engines.flows.integration import integrate
+from epicohort.core_models.engines.flows.jumps import JumpProcess, whole_people
 from epicohort.core_models.engines.flows.network import Network
 from epicohort.core_models.engines.flows.steady_states import Search
 from epicohort.core_models.engines.flows.system import Schedule, System
@@ -34,6 +37,10 @@ class Compiled:
         return Faces(self.system)
 
     @cached_property
+    def jumps(self) -> JumpProcess:
+        return JumpProcess(self.system)
+
+    @cached_property
     def new_cases(self) -> dict[str, Floats]:
         return {name: new_cases(self.system, name) for name in self.system.infections}
 
@@ -45,6 +52,7 @@ compiled_network = lru_cache(maxsize=32)(Compiled)
 class FlowModel(Model[P]):
     """A subclass gives its `network` and `initial_state`; the analyses follow from those."""
 
+    simulation_methods = ("exact", "tau_leaping")
     default_tolerance = 1e-8
     seconds_per_point = 3e-4
     seconds_per_equilibrium = 5e-3
@@ -145,3 +153,45 @@ class FlowModel(Model[P]):
         if row is not None and (profile := self.profile(parameters, outputs[:, row])):
             tables["profile"] = table(profile)
         return Result(summary, tables, search.warnings, {"method": "relaxation and newton"})
+
+    def replicate_seconds(self, simulation: Simulation) -> float:
+        parameters, schedule = simulation.timeline.base, self.schedule(simulation.timeline)
+        initial, start = self.initial_state(parameters), self.start_time(parameters)
+        process = compiled_network(self.network(parameters)).jumps
+        return process.seconds(simulation, schedule, initial, start)
+
+    def simulate(self, simulation: Simulation, replicates: range) -> Iterator[Batch]:
+        parameters, schedule = simulation.timeline.base, self.schedule(simulation.timeline)
+        exact = self.initial_state(parameters)
+        initial, warnings = whole_people(schedule.system, exact)
+        warnings += self.starting_notices(parameters, exact)
+        process = compiled_network(self.network(parameters)).jumps
+        start = self.start_time(parameters)
+        for states, batch in process.run(simulation, schedule, initial, start, replicates):
+            outputs = np.moveaxis(schedule.outputs(simulation.times, states), -1, 0)
+            batch.series = self.series(parameters, outputs, simulation.age_groups)
+            batch.warnings += warnings
+            yield batch
+
+    def compartment_count(self, parameters: P) -> int:
+        return len(self.network(parameters).compartments)
+
+    def event_names(self, parameters: P) -> Sequence[str]:
+        return list(dict.fromkeys(flow.event for flow in self.network(parameters).flows))
+
+    def noise_at_rest(
+        self, parameters: P, question: Stationary, age_groups: Sequence[AgeGroup]
+    ) -> Noise:
+        report = partial(self.series, parameters, age_groups=age_groups)
+        search = self.search(parameters, question.time)
+        return linear_noise.at_rest(search, question, report, self.labels(parameters))
+
+    def noise_along(
+        self, timeline: Timeline, times: Floats, age_groups: Sequence[AgeGroup], accuracy: Accuracy
+    ) -> Noise:
+        parameters = timeline.base
+        report = partial(self.series, parameters, age_groups=age_groups)
+        initial, start = self.initial_state(parameters), self.start_time(parameters)
+        noise = linear_noise.along(self.schedule(timeline), initial, start, times, accuracy, report)
+        noise.warnings += self.starting_notices(parameters, initial)
+        return noise

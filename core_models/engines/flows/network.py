@@ -43,6 +43,8 @@ class Network:
     """Further outputs. Here an event's name stands for its rate."""
     tallies: Mapping[str, Sequence[int]] = field(default_factory=dict)
     """Running counts of events, each with the positions of the flows that add to it."""
+    people: Mapping[str, int] = field(default_factory=dict)
+    """The people in one unit of a compartment, where that is not one: two in a couple."""
     signed: frozenset[str] = frozenset()
     """The parameters that may be negative."""
 
@@ -73,8 +75,9 @@ class Equations:
             self.events.setdefault(flow.event, []).append(index)
         for event, flows in self.events.items():
             names.setdefault(event, graph.total([self.rates[index] for index in flows]))
+        self.people = [network.people.get(name, 1) for name in network.compartments]
         self.outputs = dict(zip(network.compartments, self.states, strict=True))
-        self.outputs["population"] = graph.total(self.states)
+        self.outputs["population"] = graph.combine(zip(self.people, self.states, strict=True))
         for name, text in network.indicators.items():
             with within("indicators", name):
                 self.outputs[name] = parse(text, graph, names, division="quotient")

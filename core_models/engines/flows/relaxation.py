@@ -78,7 +78,7 @@ def relax(
                 matrix[i, j] = 0.0
         for flow in range(flows.size):
             for k in range(starts[flow], starts[flow + 1]):
-                row = place[targets[k]]
+                row = place[targets[k]] if targets[k] < state.size else -1
                 if row >= 0:
                     net[row] += steps[k] * flows[flow]
                     turnover[row] += abs(steps[k] * flows[flow])
@@ -86,7 +86,7 @@ def relax(
             column = place[entry_compartments[entry]]
             if column >= 0 and abs(entries[entry]) < np.inf:
                 for k in range(starts[entry_flows[entry]], starts[entry_flows[entry] + 1]):
-                    row = place[targets[k]]
+                    row = place[targets[k]] if targets[k] < state.size else -1
                     if row >= 0:
                         matrix[row, column] -= steps[k] * entries[entry]
                         turnover[row] += abs(steps[k] * entries[entry]) * state[free[column]]

@@ -12,6 +12,7 @@ from itertools import combinations
 
 import numpy as np
 
+from epicohort.core_models import progress
 from epicohort.core_models.arrays import Floats
 from epicohort.core_models.engines.flows.faces import Face, Faces
 from epicohort.core_models.engines.flows.integration import integrate
@@ -84,6 +85,7 @@ class Search:
         conserved = sums @ sums.T
 
         def newton(guess: Floats) -> None:
+            progress.report(0.0)
             self._keep(face, faces.relax(face, guess, self.inputs, conserved, origin))
 
         for guess in (seeded, origin):
@@ -129,8 +131,7 @@ class Search:
 
     def _classify(self, face: Face, counts: Floats) -> SteadyState:
         free = self.whole.free
-        # Just inside the boundary, so that derivatives are those towards positive counts.
-        jacobian = self.system.jacobian(counts + 1e-100, self.inputs)
+        jacobian = self.system.jacobian(counts, self.inputs)
         reduced = self.moving.T @ jacobian[np.ix_(free, free)] @ self.moving
         if not reduced.size:
             return SteadyState(counts, face.present, np.nan, True, 1)

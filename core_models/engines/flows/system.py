@@ -14,6 +14,7 @@ from epicohort.core_models.engines.flows.network import Equations, Network
 from epicohort.core_models.parameters import Timeline
 
 _NO_CHANGES = np.empty((0, 6))
+_TRACE = 1e-150
 
 
 class Stretch(NamedTuple):
@@ -41,14 +42,13 @@ class System:
             infection: np.array([place[name] for name in names])
             for infection, names in network.infections.items()
         }
-        net = self.change.sum(axis=1)
+        net = self.change @ self.equations.people
         tallies = {"cumulative_entries": net.clip(0), "cumulative_exits": (-net).clip(0)}
         for name, flows in network.tallies.items():
             tallies[name] = np.bincount(np.array(flows, int), minlength=len(net)).astype(float)
-        self.tally_weights = np.array(list(tallies.values())).T
-        """(flow, tally)"""
-        self.instant_names = list(self.equations.outputs)
-        self.output_names = [*self.instant_names, *tallies]
+        self.effects = np.column_stack([self.change, *tallies.values()])
+        """(flow, compartments then tallies)"""
+        self.output_names = [*self.equations.outputs, *tallies]
         self.input_size = len(self.equations.inputs) + len(self.equations.stored)
         graph = self.equations.graph
         used = set(graph.needed(self.equations.rates))
@@ -71,7 +71,7 @@ class System:
         graph, rates = self.equations.graph.copy(), self.equations.rates
         nodes = [
             graph.combine((weights[flow], rates[flow]) for flow in np.flatnonzero(weights))
-            for weights in np.hstack([self.change, self.tally_weights]).T
+            for weights in self.effects.T
         ]
         return compile_all(graph, nodes, self.equations.stored)
 
@@ -79,7 +79,7 @@ class System:
     def outputs(self) -> NativeFunction:
         """Each of `output_names`, from the compartments followed by the tallies."""
         graph = self.equations.graph.copy()
-        tallies = [graph.state(self.size + index) for index in range(self.tally_weights.shape[1])]
+        tallies = [graph.state(index) for index in range(self.size, self.effects.shape[1])]
         nodes = [*self.equations.outputs.values(), *tallies]
         return compile_all(graph, nodes, self.equations.stored)
 
@@ -97,10 +97,10 @@ class System:
 
     @cached_property
     def jumps(self) -> tuple[Integers, Integers, Floats]:
-        """`change` in compressed rows: where each flow starts, the compartments and the steps."""
-        flows, compartments = np.nonzero(self.change)
-        starts = np.searchsorted(flows, np.arange(len(self.change) + 1))
-        return starts, compartments.copy(), self.change[flows, compartments]
+        """`effects` in compressed rows: where each flow starts, the columns and the steps."""
+        flows, columns = np.nonzero(self.effects)
+        starts = np.searchsorted(flows, np.arange(len(self.effects) + 1))
+        return starts, columns.copy(), self.effects[flows, columns]
 
     def inputs(self, values: Floats, time: float) -> Floats:
         """What native functions read, for parameter values that stay as they are."""
@@ -116,10 +116,10 @@ class System:
         return out
 
     def rate_gradients(self, state: Floats, inputs: Floats) -> Floats:
-        """(flow, compartment)"""
+        """(flow, compartment). At an empty compartment, the slope towards positive counts."""
         function, flows, compartments = self.gradients
         dense = np.zeros(self.change.shape)
-        dense[flows, compartments] = self.evaluate(function, state, inputs)
+        dense[flows, compartments] = self.evaluate(function, state + _TRACE, inputs)
         return dense
 
     def jacobian(self, state: Floats, inputs: Floats) -> Floats:
@@ -127,7 +127,7 @@ class System:
             return self.change.T @ self.rate_gradients(state, inputs)
 
     def with_tallies(self, state: Floats) -> Floats:
-        extended = np.zeros(self.size + self.tally_weights.shape[1])
+        extended = np.zeros(self.effects.shape[1])
         extended[: self.size] = state
         return extended
 

@@ -16,9 +16,6 @@ from epicohort.core_models.engines.flows.relaxation import dominant_root
 from epicohort.core_models.engines.flows.system import System
 from epicohort.core_models.errors import ComputationFailed
 
-# Derivatives are taken this far inside the boundary, so they are those towards positive counts.
-_TRACE = 1e-150
-
 
 def new_cases(system: System, infection: str) -> Floats:
     """What each flow adds to the infection's compartments as new cases: (flow, member)."""
@@ -102,7 +99,7 @@ class Thresholds:
             )
 
     def _linearise(self, infection: str, state: Floats) -> Linearised:
-        gradients = self.system.rate_gradients(state + _TRACE, self.inputs)
+        gradients = self.system.rate_gradients(state, self.inputs)
         return Linearised(self.system, infection, self.new[infection], gradients)
 
     def alone(self, infection: str) -> Linearised:
@@ -126,7 +123,7 @@ class Thresholds:
         return self._linearise(infection, resident)
 
     def _repels(self, free: np.ndarray, state: Floats) -> bool:
-        jacobian = self.system.jacobian(state + _TRACE, self.inputs)[free][:, free]
+        jacobian = self.system.jacobian(state, self.inputs)[free][:, free]
         largest = np.abs(jacobian).max()
         return not (largest < 1e30 and np.linalg.eigvals(jacobian).real.max() <= 1e-7 * largest)
 

@@ -1,0 +1,309 @@
+"""Three ways to advance one replicate of a jump process across a stretch of time.
+
+They share their first arguments. `state` holds the compartments, then the tallies. Each fills `out`
+at the `times` that it passes, and returns the time reached: `end`, or less once it has used its
+`rounds`, or with `status[FAILED]` set. An event that would overdraw a compartment is dropped, which
+is the same as giving it no rate there.
+"""
+
+import numpy as np
+
+from epicohort.core_models.arrays import Floats, Integers, compiled
+from epicohort.core_models.engines.flows.calls import SLOT, call, changed, set_inputs, strength
+
+ROW, EVENTS, DROPPED, LOGGED, FAILED = range(5)
+MAX_EXACT_RATE = 1e12
+"""Events a year, beyond which the waits between them are lost in rounding."""
+MAX_COUNT = 2.0**53
+# Flows within this many events of emptying a compartment fire one at a time (Cao et al. 2006).
+_CRITICAL = 10
+
+
+@compiled()
+def _record(state: Floats, until: float, times: Floats, out: Floats, status: Integers) -> float:
+    """Report the state at each time up to `until`, and return the next time to report."""
+    while status[ROW] < times.size:
+        if times[status[ROW]] > until:
+            return times[status[ROW]]
+        for i in range(state.size):
+            out[status[ROW], i] = state[i]
+        status[ROW] += 1
+    return np.inf
+
+
+@compiled()
+def direct(
+    random: np.random.Generator,
+    state: Floats,
+    time: float,
+    end: float,
+    times: Floats,
+    out: Floats,
+    status: Integers,
+    log: Floats,
+    rounds: int,
+    inputs: Floats,
+    rates: int,
+    effects: Floats,
+) -> float:
+    """Gillespie's direct method, for rates that do not depend on the time."""
+    count, width = effects.shape
+    sums = np.empty(count)
+    due, events = -np.inf, 0
+    for _ in range(rounds):
+        wait, draw = random.standard_exponential(), random.random()
+        call(rates, state, inputs, sums)
+        total, valid = 0.0, True
+        for flow in range(count):
+            valid &= sums[flow] >= 0
+            total += sums[flow]
+            sums[flow] = total
+        if not (valid and total < MAX_EXACT_RATE):
+            status[FAILED] = 1
+            break
+        time += wait / total
+        if not time < min(due, end):
+            due = _record(state, time if time < end else end, times, out, status)
+            if not time < end:
+                time = end
+                break
+        # Counting instead of searching leaves the processor no branch to guess wrongly.
+        chosen, level = 0, draw * total
+        for flow in range(count - 1):
+            chosen += sums[flow] <= level
+        for i in range(width):
+            state[i] += effects[chosen, i]
+            valid &= state[i] >= 0
+        if not valid:
+            for i in range(width):
+                state[i] -= effects[chosen, i]
+            status[DROPPED] += 1
+            continue
+        events += 1
+        if status[LOGGED] < log.shape[0]:
+            log[status[LOGGED], 0], log[status[LOGGED], 1] = time, chosen
+            status[LOGGED] += 1
+    status[EVENTS] += events
+    return time
+
+
+@compiled()
+def _enclose_inputs(
+    base: Floats, changes: Floats, early: float, late: float, low: Floats, high: Floats
+) -> None:
+    """The range of each input from `early` to `late`, with no breakpoint between them."""
+    low[0], high[0] = early, late
+    for i in range(base.size):
+        low[1 + i], high[1 + i] = base[i], base[i]
+    for row in range(changes.shape[0]):
+        slot, least, most = int(changes[row, SLOT]), np.inf, -np.inf
+        for time in (early, late):
+            for value in (low[slot], high[slot]):
+                corner = changed(changes, row, value, strength(changes, row, early, time))
+                least, most = min(least, corner), max(most, corner)
+        low[slot], high[slot] = least, most
+
+
+@compiled()
+def thinning(
+    random: np.random.Generator,
+    state: Floats,
+    time: float,
+    end: float,
+    times: Floats,
+    out: Floats,
+    status: Integers,
+    log: Floats,
+    rounds: int,
+    inputs: Floats,
+    prepare: int,
+    base: Floats,
+    changes: Floats,
+    varies: bool,
+    size: int,
+    starts: Integers,
+    targets: Integers,
+    steps: Floats,
+    ceilings: int,
+    one_rate: int,
+) -> float:
+    """Exact simulation by rejection (Thanh et al. 2014), for large or time-dependent models.
+
+    Candidates come at rates that bound the true ones while the state stays in a box and the time in
+    a window. Each is accepted with the ratio of the two, which needs one rate instead of all.
+    """
+    half = size + 1 + base.size
+    box, sums, rate = np.empty(2 * half), np.empty(starts.size - 1), np.empty(1)
+    window, tight = end - time, False
+    for _ in range(rounds):
+        for i in range(size):
+            slack = 0.0 if tight else 2 + 0.1 * state[i]
+            box[i], box[half + i] = max(state[i] - slack, min(state[i], 1.0)), state[i] + slack
+        horizon = min(time + window, end) if varies else end
+        _enclose_inputs(base, changes, time, horizon, box[size:half], box[half + size :])
+        call(ceilings, box, inputs, sums)
+        total, valid = 0.0, True
+        for flow in range(sums.size):
+            valid &= sums[flow] >= 0
+            total += sums[flow]
+            sums[flow] = total
+        usable = valid and total < MAX_EXACT_RATE
+        if not usable and not tight:
+            tight = True
+            continue
+        if varies and not (usable and total * (horizon - time) < 100) and time + window / 4 > time:
+            window /= 4
+            continue
+        if not usable:
+            status[FAILED] = 1
+            return time
+        inside, misses, brief = True, 0, tight
+        tight = False
+        for _ in range(1000):
+            time += random.standard_exponential() / total
+            if not time < horizon:
+                time, window = horizon, 2 * window
+                break
+            chosen = min(
+                int(np.searchsorted(sums, random.random() * total, "right")), sums.size - 1
+            )
+            if varies:
+                set_inputs(prepare, base, changes, time, time, inputs)
+            rate[0] = chosen
+            call(one_rate, state, inputs, rate)
+            if not rate[0] >= 0:
+                status[FAILED] = 1
+                return time
+            ceiling = sums[chosen] - (sums[chosen - 1] if chosen else 0.0)
+            accepted = random.random() * ceiling < rate[0]
+            for k in range(starts[chosen], starts[chosen + 1]):
+                if accepted and state[targets[k]] + steps[k] < 0:
+                    accepted = False
+                    status[DROPPED] += 1
+            if not accepted:
+                misses += 1
+                if misses == 30:
+                    tight = True
+                    break
+                continue
+            if status[ROW] < times.size and times[status[ROW]] <= time:
+                _record(state, time, times, out, status)
+            for k in range(starts[chosen], starts[chosen + 1]):
+                target = targets[k]
+                state[target] += steps[k]
+                if target < size:
+                    inside &= box[target] <= state[target] <= box[half + target]
+            status[EVENTS] += 1
+            if status[LOGGED] < log.shape[0]:
+                log[status[LOGGED], 0], log[status[LOGGED], 1] = time, chosen
+                status[LOGGED] += 1
+            misses = 0
+            if brief or not inside:
+                break
+        if time >= end:
+            _record(state, end, times, out, status)
+            return end
+    return time
+
+
+@compiled()
+def leaping(
+    random: np.random.Generator,
+    state: Floats,
+    time: float,
+    end: float,
+    times: Floats,
+    out: Floats,
+    status: Integers,
+    log: Floats,
+    rounds: int,
+    inputs: Floats,
+    prepare: int,
+    base: Floats,
+    changes: Floats,
+    varies: bool,
+    size: int,
+    starts: Integers,
+    targets: Integers,
+    steps: Floats,
+    rates: int,
+    watched: Integers,
+    tolerance: float,
+    longest: float,
+) -> float:
+    """Tau-leaping with rates taken at each leap's estimated midpoint.
+
+    In one leap, neither the inflow nor the outflow of a `watched` compartment is expected to pass
+    `tolerance` times its size, or half a person. A leap that overdraws one is redrawn shorter.
+    """
+    count = starts.size - 1
+    now, midway, critical = np.empty(count), np.empty(count), np.empty(count)
+    gains, losses, trial = np.empty(state.size), np.empty(state.size), np.empty(state.size)
+    caution = 1.0
+    for _ in range(rounds):
+        due = min(_record(state, time, times, out, status), end)
+        if time >= end:
+            break
+        if varies:
+            set_inputs(prepare, base, changes, time, time, inputs)
+        call(rates, state, inputs, now)
+        for i in range(state.size):
+            gains[i], losses[i] = 0.0, 0.0
+        singly = 0.0
+        for flow in range(count):
+            if not 0 <= now[flow] < MAX_COUNT:
+                status[FAILED] = 1
+                return time
+            room = np.inf
+            for k in range(starts[flow], starts[flow + 1]):
+                if steps[k] < 0:
+                    room = min(room, state[targets[k]] / -steps[k])
+            if room < 1 and now[flow] > 0:
+                now[flow] = 0.0
+                status[DROPPED] += 1
+            critical[flow] = now[flow] if room < _CRITICAL else -1.0
+            singly += max(critical[flow], 0.0)
+            for k in range(starts[flow], starts[flow + 1]):
+                gains[targets[k]] += max(steps[k], 0.0) * now[flow]
+                losses[targets[k]] -= min(steps[k], 0.0) * now[flow]
+        leap = min(due - time, longest if varies else np.inf)
+        for i in watched:
+            leap = min(leap, max(tolerance * state[i], 0.5) / max(gains[i], losses[i]))
+        wait = random.standard_exponential() / singly
+        leap = min(leap * caution, wait)
+        for i in range(size):
+            trial[i] = max(0.0, state[i] + leap / 2 * (gains[i] - losses[i]))
+            # Neither nobody nor a last person becomes a fraction: extinction must stay final.
+            if state[i] < _CRITICAL:
+                trial[i] = state[i]
+        if varies:
+            set_inputs(prepare, base, changes, time, time + leap / 2, inputs)
+        call(rates, trial, inputs, midway)
+        for i in range(state.size):
+            trial[i] = state[i]
+        level, fired = random.random() * singly if leap == wait else -1.0, 0
+        for flow in range(count):
+            if critical[flow] >= 0:
+                events = int(0 <= level < critical[flow])
+                level -= critical[flow]
+            else:
+                mean = (midway[flow] if 0 <= midway[flow] < MAX_COUNT else now[flow]) * leap
+                events = random.poisson(min(mean, MAX_COUNT))
+            fired += events
+            for k in range(starts[flow], starts[flow + 1]):
+                trial[targets[k]] += events * steps[k]
+        valid = True
+        for i in range(state.size):
+            valid &= trial[i] >= 0
+            if trial[i] >= MAX_COUNT:
+                status[FAILED] = 1
+                return time
+        caution = 1.0 if valid else caution / 2
+        if valid:
+            for i in range(state.size):
+                state[i] = trial[i]
+            time = due if leap >= due - time else time + leap
+            status[EVENTS] += fired
+    if time >= end:
+        _record(state, end, times, out, status)
+    return time

@@ -1,0 +1,233 @@
+"""Runs replicates of a system as a jump process, choosing a kernel for each stretch of time."""
+
+from collections.abc import Callable, Iterator
+from functools import cached_property
+from time import thread_time
+from typing import Any, NamedTuple, NoReturn
+
+import numpy as np
+import pyarrow as pa
+
+from epicohort.core_models import progress
+from epicohort.core_models.arrays import Floats, Integers
+from epicohort.core_models.chance import Batch, Simulation
+from epicohort.core_models.engines.flows import jump_kernels as kernels
+from epicohort.core_models.engines.flows.calls import RAMP, SLOT
+from epicohort.core_models.engines.flows.enclosure import compile_ceilings
+from epicohort.core_models.engines.flows.integration import TIME_SAMPLES, integrate
+from epicohort.core_models.engines.flows.machine_code import NativeFunction, compile_one_of
+from epicohort.core_models.engines.flows.system import Schedule, Stretch, System
+from epicohort.core_models.errors import ComputationFailed
+from epicohort.core_models.results import Notice, table
+
+MAX_REPLICATE_SECONDS = 120.0
+MAX_RECORDED_EVENTS = 2_000_000
+# Up to this many operations, computing every rate at every event is the quicker way.
+_DIRECT_OPERATIONS = 400
+_BATCH_VALUES = 250_000
+_SECONDS_AN_OPERATION = 5e-10
+_NO_LOG = np.empty((0, 2))
+_DROPPED = Notice(
+    "events_blocked",
+    "A flow kept a positive rate when its source had too few people, and was held at zero there. "
+    "The deterministic model does not do that: let the rate fall to zero as the source empties.",
+)
+_LOG_FULL = Notice(
+    "records_cut_short",
+    f"The table 'events' holds only the first events of some replicates: at most "
+    f"{MAX_RECORDED_EVENTS:,} in all. Record fewer replicates, or end earlier.",
+)
+
+
+class _Leg(NamedTuple):
+    stretch: Stretch
+    kernel: Callable[..., float]
+    arguments: tuple[Any, ...]
+    """From `rounds` on."""
+    code: NativeFunction | None = None
+    """Keeps alive a function whose address is among the arguments."""
+
+
+def whole_people(system: System, state: Floats) -> tuple[Floats, list[Notice]]:
+    """The state rounded, with a warning if that changes the population or an infection much."""
+    rounded = np.floor(state + 0.5)
+    groups = {"the population": np.arange(system.size)} | {
+        f"the number with {name}": members for name, members in system.infections.items()
+    }
+    return rounded, [
+        Notice(
+            "starting_state_rounded",
+            f"Simulation needs whole people, so {what} starts at {after:g} instead of {before:g}.",
+        )
+        for what, members in groups.items()
+        if abs((after := rounded[members].sum()) - (before := state[members].sum())) > 0.05 * before
+    ]
+
+
+class JumpProcess:
+    def __init__(self, system: System) -> None:
+        self.system = system
+        self._ceilings: tuple[frozenset[int], NativeFunction] | None = None
+        self._operations = system.operations + sum(system.effects.shape)
+
+    @cached_property
+    def _one_rate(self) -> NativeFunction:
+        equations = self.system.equations
+        return compile_one_of(equations.graph, equations.rates, equations.stored)
+
+    def _ceilings_for(self, schedule: Schedule) -> NativeFunction:
+        ramped = schedule.changes[schedule.changes[:, RAMP] > 0, SLOT]
+        varying, held = frozenset({0, *ramped.astype(int).tolist()}), self._ceilings
+        if held is None or held[0] != varying:
+            held = self._ceilings = varying, compile_ceilings(self.system, varying)
+        return held[1]
+
+    def _is_direct(self, stretch: Stretch) -> bool:
+        return not stretch.varies and self._operations <= _DIRECT_OPERATIONS
+
+    def _leg(self, simulation: Simulation, schedule: Schedule, stretch: Stretch) -> _Leg:
+        """A kernel's rounds take a fraction of a second, after which the job can be stopped."""
+        system, inputs = self.system, schedule.inputs(stretch.start, stretch.start)
+        shared = (inputs, *schedule.arguments, stretch.varies, system.size, *system.jumps)
+        rounds = 1 + 2_000_000 // self._operations
+        if simulation.method == "tau_leaping":
+            watched = np.flatnonzero(system.active | (system.change < 0).any(axis=0))
+            longest = (stretch.end - stretch.start) / TIME_SAMPLES
+            own = (system.rates.address, watched, float(simulation.leap_tolerance), longest)
+            return _Leg(stretch, kernels.leaping, (rounds, *shared, *own))
+        if self._is_direct(stretch):
+            arguments = (100 * rounds, inputs, system.rates.address, system.effects)
+            return _Leg(stretch, kernels.direct, arguments)
+        ceilings = self._ceilings_for(schedule)
+        addresses = (ceilings.address, self._one_rate.address)
+        return _Leg(stretch, kernels.thinning, (200 + rounds // 100, *shared, *addresses), ceilings)
+
+    def seconds(
+        self, simulation: Simulation, schedule: Schedule, initial: Floats, start: float
+    ) -> float:
+        """What a replicate costs, from the events along the deterministic path."""
+        system, end = self.system, float(simulation.times[-1])
+        times = np.linspace(start, end, 101)
+        try:
+            path = integrate(schedule, initial, start, times, 1e-4).states[:, : system.size].copy()
+        except ComputationFailed:
+            path = np.tile(initial, (len(times), 1))
+        inputs = [schedule.inputs(time, time) for time in times]
+        rates = np.array(
+            [system.evaluate(system.rates, *at) for at in zip(path, inputs, strict=True)]
+        )
+        rates = np.where(np.isfinite(rates), np.abs(rates), 0)
+        each = _SECONDS_AN_OPERATION * self._operations
+        if simulation.method == "tau_leaping":
+            allowed = np.maximum(simulation.leap_tolerance * path, 0.5)
+            pace = (rates @ np.abs(system.change) / allowed)[:, system.active].max(
+                axis=1, initial=0
+            )
+            each += 5e-8 * len(system.change)
+        else:
+            pace = rates.sum(axis=1)
+            if not all(map(self._is_direct, schedule.stretches(start, end))):
+                each = 1e-7 + each / 15
+        reporting = 1e-7 * len(simulation.times) * len(system.output_names)
+        seconds = 3e-5 + reporting + each * float(np.trapezoid(pace, times))
+        if seconds > 10 * MAX_REPLICATE_SECONDS:
+            _give_up(simulation)
+        return seconds
+
+    def run(
+        self,
+        simulation: Simulation,
+        schedule: Schedule,
+        initial: Floats,
+        start: float,
+        replicates: range,
+    ) -> Iterator[tuple[Floats, Batch]]:
+        """Batches that lack their series, each with states as (replicate, time, column)."""
+        system, times = self.system, simulation.times
+        stretches = schedule.stretches(start, float(times[-1]))
+        legs = [self._leg(simulation, schedule, stretch) for stretch in stretches]
+        first = system.with_tallies(initial)
+        size = max(1, _BATCH_VALUES // (len(times) * len(system.output_names)))
+        for offset in range(0, len(replicates), size):
+            numbers = replicates[offset : offset + size]
+            states = np.empty((len(numbers), len(times), len(first)))
+            batch, logs = Batch({}), []
+            for position, number in enumerate(numbers):
+                recorded = number < simulation.recorded
+                log = (
+                    np.empty((MAX_RECORDED_EVENTS // simulation.recorded, 2))
+                    if recorded
+                    else _NO_LOG
+                )
+                done = (offset + position) / len(replicates)
+                status = self._one(
+                    simulation, schedule, legs, number, first, states[position], log, done
+                )
+                events, logged = int(status[kernels.EVENTS]), int(status[kernels.LOGGED])
+                batch.events += events
+                if status[kernels.DROPPED] and _DROPPED not in batch.warnings:
+                    batch.warnings.append(_DROPPED)
+                if recorded:
+                    logs.append(self._events(number, log[:logged]))
+                    batch.warnings += [_LOG_FULL] * (logged < events)
+            batch.records = {"events": pa.concat_tables(logs)} if logs else {}
+            batch.extinct = {
+                n: states[..., at].sum(axis=-1) == 0 for n, at in system.infections.items()
+            }
+            yield states, batch
+
+    def _one(
+        self,
+        simulation: Simulation,
+        schedule: Schedule,
+        legs: list[_Leg],
+        number: int,
+        first: Floats,
+        out: Floats,
+        log: Floats,
+        done: float,
+    ) -> Integers:
+        random, state, status = simulation.stream(number), first.copy(), np.zeros(5, np.int64)
+        deadline = None
+        for (time, end, _), kernel, arguments, _ in legs:
+            while time < end:
+                progress.report(done)
+                time = kernel(
+                    random, state, time, end, simulation.times, out, status, log, *arguments
+                )
+                if status[kernels.FAILED]:
+                    self._explain(state, schedule.inputs(time, time))
+                if time < end:
+                    deadline = deadline or thread_time() + MAX_REPLICATE_SECONDS
+                    if thread_time() > deadline:
+                        _give_up(simulation)
+        return status
+
+    def _events(self, replicate: int, log: Floats) -> pa.Table:
+        flows = log[:, 1].astype(np.int64)
+        names = pa.array([flow.event for flow in self.system.network.flows], pa.string())
+        numbers = np.full(len(log), replicate)
+        return table({"replicate": numbers, "time": log[:, 0].copy(), "event": names.take(flows)})
+
+    def _explain(self, state: Floats, inputs: Floats) -> NoReturn:
+        rates = self.system.evaluate(self.system.rates, state, inputs)
+        wrong = ~np.isfinite(rates) | (rates < 0)
+        flow = int(np.argmax(wrong if wrong.any() else rates))
+        found = f"The rate of '{self.system.network.flows[flow].event}' is {rates[flow]:g} a year"
+        if wrong.any():
+            raise ComputationFailed(
+                f"{found} at time {inputs[0]:g}. A rate must be finite and not negative in every "
+                "state that chance can reach: write opposite directions as two flows."
+            )
+        raise ComputationFailed(
+            f"{found} at time {inputs[0]:g}, and the simulation must stop: events come too fast, "
+            "a count is too large, or a rate is about to be undefined. Look for unbounded growth."
+        )
+
+
+def _give_up(simulation: Simulation) -> NoReturn:
+    other = "'method': 'tau_leaping'" if simulation.method == "exact" else "kind 'fluctuations'"
+    raise ComputationFailed(
+        f"One replicate needs more than the limit of {MAX_REPLICATE_SECONDS:g} seconds. "
+        f"End earlier, use fewer people, or try {other}."
+    )
