@@ -1,13 +1,15 @@
 """A resolved job, and how a kind of analysis splits one into chunks of work."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any, Generic, TypeVar
 
+from epicohort.core_models import progress
+from epicohort.core_models.inference.posterior import Posterior
 from epicohort.core_models.model import Accuracy, Model
 from epicohort.core_models.parameters import Timeline
-from epicohort.core_models.requests import Request
+from epicohort.core_models.requests import Changes, Request
 from epicohort.core_models.results import Result
 
 if TYPE_CHECKING:
@@ -31,8 +33,8 @@ class Job(Generic[R]):
     """The parameters and interventions, with the request's set, presets and overrides applied."""
     datasets: Mapping[str, str] = field(default_factory=dict)
     """The SHA-256 of each dataset used, by id."""
-    draws: Sequence[Mapping[str, float]] = ()
-    """Posterior samples of some parameters, when intervals are asked for."""
+    posterior: Posterior | None = None
+    """Samples of some parameters, when intervals are asked for."""
 
     @property
     def parameters(self) -> Any:
@@ -41,6 +43,12 @@ class Job(Generic[R]):
     @property
     def accuracy(self) -> Accuracy:
         return Accuracy(self.request.tolerance or self.model.default_tolerance, self.request.step)
+
+
+def changed_parameters(model: Model, changes: Changes) -> set[str]:
+    """Those that checked `changes` give a value from the beginning, directly or by a preset."""
+    presets = (model.presets[name].parameters for name in changes.presets)
+    return set(changes.parameters).union(*presets)
 
 
 class Analysis(ABC, Generic[R]):
@@ -79,3 +87,27 @@ class Analysis(ABC, Generic[R]):
 
     def assemble(self, job: Job[R], done: Done) -> Result:
         return done[-1][0]
+
+    def compute_stages(self, job: Job[R]) -> Done:
+        """Compute every chunk here, in order."""
+        weights = self.stage_weights(job)
+        done: list[list[Result]] = []
+        for stage, weight in enumerate(weights):
+            chunks = self.plan(job, done)
+            reached, outputs = sum(weights[:stage]) / sum(weights), []
+            for chunk in chunks:
+                share = weight / sum(weights) / len(chunks)
+                with progress.portion(reached, reached + share):
+                    outputs.append(self.compute(job, chunk))
+                    progress.report(1.0)
+                reached += share
+            done.append(outputs)
+        return done
+
+    def over_draws(self) -> "Analysis[R]":
+        """What does the work instead, for a job with a posterior."""
+        return self
+
+    def fixed_parameters(self, request: R) -> Collection[str]:
+        """Parameters that this kind sets itself, whatever a posterior holds."""
+        return ()

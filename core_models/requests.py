@@ -11,6 +11,8 @@ from epicohort.core_models.schema import Schema
 
 MAX_INTERVENTIONS = 100
 MAX_AGE_GROUPS = 150
+MAX_DRAWS = 2000
+DEFAULT_DRAWS = 200
 
 Time = Annotated[float, Field(ge=-1e6, le=1e6)]
 Seed = Annotated[int, Field(ge=0, le=2**53)]
@@ -43,6 +45,21 @@ class Request(Changes):
     def _check_accuracy(self) -> Self:
         if self.tolerance is not None and self.step is not None:
             raise InvalidInput("step", "give either 'tolerance' or 'step', not both")
+        return self
+
+
+class PosteriorRequest(Request):
+    """A question that can be answered with intervals."""
+
+    posterior: str | None = None
+    """The id of a calibration job. Its parameters are used, and its samples give 95% intervals."""
+    draws: int | None = Field(None, ge=10, le=MAX_DRAWS)
+    """How many of those samples to use. By default 200, or all if there are fewer."""
+
+    @model_validator(mode="after")
+    def _check_draws(self) -> Self:
+        if self.draws is not None and self.posterior is None:
+            raise InvalidInput("draws", "needs a 'posterior'")
         return self
 
 

@@ -8,6 +8,7 @@ from numpy.linalg import LinAlgError
 from epicohort.core_models.analyses._frozen import frozen_time
 from epicohort.core_models.analysis import Job
 from epicohort.core_models.errors import ComputationFailed, InvalidInput
+from epicohort.core_models.inference.unknowns import with_values
 from epicohort.core_models.model import Model, Quantity, Settles, Spreads
 from epicohort.core_models.parameters import Timeline
 from epicohort.core_models.results import Notice
@@ -24,6 +25,11 @@ def point_outputs(model: Model) -> dict[str, Quantity]:
     """Every output on offer. A name that both kinds report is taken from `r0`."""
     steady = model.equilibrium_outputs if isinstance(model, Settles) else {}
     return {**steady, **_r0_outputs(model)}
+
+
+def threshold_levels(model: Model) -> dict[str, float]:
+    offered = point_outputs(model)
+    return {name: one.threshold for name, one in offered.items() if one.threshold is not None}
 
 
 def default_outputs(model: Model) -> list[str]:
@@ -60,7 +66,7 @@ class PointSolver:
     def __call__(self, point: Mapping[str, float]) -> Mapping[str, float | None]:
         """The outputs with these parameters changed. Raises one of `POINT_FAILURES`."""
         job = self._job
-        parameters = job.parameters.replace(point)
+        parameters = with_values(job.parameters, point)
         time = frozen_time(job, parameters)
         if job.timeline.interventions:
             parameters = Timeline(parameters, job.timeline.interventions).at(time).replace({})

@@ -11,6 +11,7 @@ from epicohort.core_models.age_groups import DEFAULT_AGE_GROUPS, AgeGroup
 from epicohort.core_models.analysis import Job
 from epicohort.core_models.arrays import Floats
 from epicohort.core_models.errors import InvalidInput, unknown_name
+from epicohort.core_models.inference.unknowns import with_values
 from epicohort.core_models.model import SeriesKey
 from epicohort.core_models.requests import ProjectionRequest
 from epicohort.core_models.results import Notice, table
@@ -18,6 +19,7 @@ from epicohort.core_models.results import Notice, table
 MAX_YEARS = 100_000
 MAX_TIMES = 200_000
 MAX_ROWS = 10_000_000
+MAX_DRAWN_VALUES = 100_000_000
 
 R = TypeVar("R", bound=ProjectionRequest)
 
@@ -25,7 +27,7 @@ R = TypeVar("R", bound=ProjectionRequest)
 def resolve_span(job: Job[R], copies: int = 1) -> R:
     """The request with `start` and `end` filled in, checked for `copies` series of that size."""
     request, origin = job.request, job.model.start_time(job.parameters)
-    start = origin if request.start is None else request.start
+    start = _first_time(job, origin) if request.start is None else request.start
     end = origin + job.model.default_years if request.end is None else request.end
     if start < origin:
         raise InvalidInput("start", f"must be at least {origin:g}, when {job.model.id} starts")
@@ -50,7 +52,29 @@ def resolve_span(job: Job[R], copies: int = 1) -> R:
             f"the series could pass the limit of {MAX_ROWS:,} rows; "
             "lengthen 'output_step', or ask for fewer 'indicators' or 'age_groups'",
         )
+    if job.posterior and reported * copies * len(job.posterior.draws) > MAX_DRAWN_VALUES:
+        raise InvalidInput(
+            "draws",
+            f"rows × draws could pass the limit of {MAX_DRAWN_VALUES:,}; "
+            "ask for fewer 'draws', 'indicators' or 'age_groups'",
+        )
     return request.model_copy(update={"start": start, "end": end})
+
+
+def _first_time(job: Job, origin: float) -> float:
+    """The model's start or, where that was fitted, the first whole year that every draw reaches."""
+    if job.posterior is None:
+        return origin
+    extremes = (job.posterior.changes(index) for index in job.posterior.extremes())
+    starts = {job.model.start_time(with_values(job.parameters, draw)) for draw in extremes}
+    return origin if starts <= {origin} else float(math.ceil(max(origin, *starts)))
+
+
+def seconds_per_series(job: Job[R]) -> float:
+    """Roughly what one projection costs, with its table. The span must be resolved."""
+    request = job.request
+    series = len(request.indicators or job.model.indicators) * 3 * len(request.age_groups)
+    return job.model.seconds_per_projection + 2e-3 + 1e-6 * series * len(output_times(request))
 
 
 def output_times(request: ProjectionRequest) -> Floats:

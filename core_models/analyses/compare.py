@@ -7,13 +7,19 @@ import numpy as np
 import pyarrow as pa
 from pydantic import Field
 
+from epicohort.core_models.analyses._draws import Repeatable
 from epicohort.core_models.analyses._projection import DeterministicRequest, project
-from epicohort.core_models.analyses._series import reported, resolve_span, series_table
-from epicohort.core_models.analysis import Analysis, Chunk, Done, Job
+from epicohort.core_models.analyses._series import (
+    reported,
+    resolve_span,
+    seconds_per_series,
+    series_table,
+)
+from epicohort.core_models.analysis import Chunk, Done, Job, changed_parameters
 from epicohort.core_models.errors import InvalidInput, printable, within
 from epicohort.core_models.model import Model, Projection, Projects
 from epicohort.core_models.parameters import Timeline
-from epicohort.core_models.requests import Changes
+from epicohort.core_models.requests import Changes, PosteriorRequest
 from epicohort.core_models.resolver import Resolver, apply_changes
 from epicohort.core_models.results import Notice, Result, table
 
@@ -24,7 +30,7 @@ _BOOKKEEPING = ("cumulative_entries", "cumulative_exits")
 ScenarioName = Annotated[str, Field(min_length=1, max_length=100, pattern=r"^[^\x00-\x1f]+$")]
 
 
-class CompareRequest(DeterministicRequest):
+class CompareRequest(PosteriorRequest, DeterministicRequest):
     """Projections of named scenarios, each against the baseline that the other fields describe."""
 
     kind: Literal["compare"]
@@ -32,8 +38,13 @@ class CompareRequest(DeterministicRequest):
     """Each scenario's changes, made on top of the baseline."""
 
 
-class Compare(Analysis[CompareRequest]):
+class Compare(Repeatable[CompareRequest]):
     request_class = CompareRequest
+    uncertain = (
+        ("series", "value"),
+        ("differences", "value"),
+        *(("impact", column) for column in ("baseline", "value", "averted", "ratio")),
+    )
 
     def supports(self, model: Model) -> bool:
         return isinstance(model, Projects)
@@ -49,16 +60,24 @@ class Compare(Analysis[CompareRequest]):
                     raise InvalidInput("presets", f"the baseline already has '{min(repeated)}'")
                 changes = changes.model_copy(update={"parameters": resolver.changes(changes)})
                 timeline = apply_changes(job.model, job.timeline, changes)
+                for preset in changes.presets:
+                    # A posterior brings the calibration's interventions without their names.
+                    acts = job.model.presets[preset].interventions
+                    if acts and all(change in job.timeline.interventions for change in acts):
+                        raise InvalidInput("presets", f"the baseline already has '{preset}'")
                 job.model.check(timeline.base, job.accuracy)
-                resolve_span(replace(job, request=request, timeline=timeline))
+                resolve_span(replace(job, request=request, timeline=timeline, posterior=None))
             scenarios[name] = changes
         return request.model_copy(update={"scenarios": scenarios})
+
+    def seconds_per_draw(self, job: Job[CompareRequest]) -> float:
+        return (1 + len(job.request.scenarios)) * seconds_per_series(job)
 
     def plan(self, job: Job[CompareRequest], done: Done) -> list[Chunk]:
         return [{"scenario": name} for name in (BASELINE, *job.request.scenarios)]
 
     def compute(self, job: Job[CompareRequest], chunk: Chunk) -> Result:
-        projection = project(job, _timeline(job, chunk["scenario"]))
+        projection = project(job, _timeline(job, chunk["scenario"]), job.request.check_step)
         keys = reported(job.request, list(projection.series))
         values = [projection.series[key] for key in keys]
         tables = {
@@ -86,7 +105,12 @@ class Compare(Analysis[CompareRequest]):
             "step_error": None if None in errors else max(errors),
         }
         solver = {"scenarios": {name: run.solver for name, run in runs.items()}}
-        return Result(summary, tables, _warnings(runs), solver)
+        warnings = _warnings(runs)
+        if job.posterior:
+            for name, changes in job.request.scenarios.items():
+                changed = changed_parameters(job.model, changes)
+                warnings += job.posterior.fixed_by(changed, f"scenario '{name}'")
+        return Result(summary, tables, warnings, solver)
 
 
 def _timeline(job: Job[CompareRequest], name: str) -> Timeline:

@@ -4,22 +4,31 @@ from typing import Literal
 
 import numpy as np
 
+from epicohort.core_models.analyses._draws import Repeatable
 from epicohort.core_models.analyses._projection import DeterministicRequest, project
-from epicohort.core_models.analyses._series import headlines, reported, resolve_span, series_table
-from epicohort.core_models.analysis import Analysis, Chunk, Job
+from epicohort.core_models.analyses._series import (
+    headlines,
+    reported,
+    resolve_span,
+    seconds_per_series,
+    series_table,
+)
+from epicohort.core_models.analysis import Chunk, Job
 from epicohort.core_models.model import Model, Projection, Projects
+from epicohort.core_models.requests import PosteriorRequest
 from epicohort.core_models.resolver import Resolver
 from epicohort.core_models.results import Result
 
 
-class RunRequest(DeterministicRequest):
+class RunRequest(PosteriorRequest, DeterministicRequest):
     """A projection."""
 
     kind: Literal["run"]
 
 
-class Run(Analysis[RunRequest]):
+class Run(Repeatable[RunRequest]):
     request_class = RunRequest
+    uncertain = (("series", "value"),)
 
     def supports(self, model: Model) -> bool:
         return isinstance(model, Projects)
@@ -27,13 +36,27 @@ class Run(Analysis[RunRequest]):
     def resolve(self, job: Job[RunRequest], resolver: Resolver) -> RunRequest:
         return resolve_span(job)
 
+    def seconds_per_draw(self, job: Job[RunRequest]) -> float:
+        return seconds_per_series(job)
+
     def compute(self, job: Job[RunRequest], chunk: Chunk) -> Result:
-        projection = project(job, job.timeline)
+        projection = project(job, job.timeline, job.request.check_step)
         keys = reported(job.request, list(projection.series))
         values = [projection.series[key] for key in keys]
         summary = summarise(projection, {key.indicator for key in keys})
         tables = {"series": series_table(projection.times, keys, {"value": values})}
         return Result(summary, tables, projection.warnings, projection.solver)
+
+
+def summary_names(model: Model) -> dict[str, str]:
+    """What `summarise` gives for every projection of the model, each with its indicator."""
+    return {
+        f"{kind}_{name}": name
+        for name in (model.indicators if isinstance(model, Projects) else ())
+        for kind in (
+            ("final",) if name.startswith("cumulative_") else ("final", "peak", "peak_time")
+        )
+    }
 
 
 def summarise(projection: Projection, indicators: set[str]) -> dict[str, object]:

@@ -1,19 +1,21 @@
 """Kind `sweep`: outputs over a grid of parameter values, then the threshold between its points."""
 
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from typing import Any
 
 import numpy as np
 import pyarrow as pa
 
-from epicohort.core_models.analyses._chunks import split
+from epicohort.core_models.analyses._chunks import check_work, split
 from epicohort.core_models.analyses._frozen import idle_interventions
 from epicohort.core_models.analyses._points import (
     default_outputs,
     point_outputs,
     seconds_per_point,
+    threshold_levels,
 )
 from epicohort.core_models.analyses.sweep.grid import Grid, solve_points
+from epicohort.core_models.analyses.sweep.intervals import columns_of, solves_per_point, suffixes
 from epicohort.core_models.analyses.sweep.request import SweepRequest
 from epicohort.core_models.analyses.sweep.threshold import (
     EVALUATIONS_PER_CROSSING,
@@ -33,7 +35,6 @@ from epicohort.core_models.model import Model
 from epicohort.core_models.resolver import Resolver
 from epicohort.core_models.results import Notice, Result, table
 
-MAX_CORE_HOURS = 100
 MAX_CELLS = 20_000_000
 
 
@@ -53,16 +54,13 @@ class Sweep(Analysis[SweepRequest]):
         for index, name in enumerate(outputs):
             if name not in offered:
                 raise InvalidInput(f"outputs.{index}", unknown_name("output", name, offered))
-        if grid.size * (len(outputs) + len(grid.axes)) > MAX_CELLS:
+        if grid.size * (len(columns_of(job, outputs)) + len(grid.axes)) > MAX_CELLS:
             raise InvalidInput("axes", f"points × columns is past the limit of {MAX_CELLS:,}")
-        hours = grid.size * seconds_per_point(job.model, outputs) / 3600
-        if hours > MAX_CORE_HOURS:
-            raise InvalidInput(
-                "axes",
-                f"{grid.size:,} points of this model need about {hours:,.0f} core-hours, "
-                f"past the limit of {MAX_CORE_HOURS}",
-            )
+        check_work("axes", grid.size * solves_per_point(job), seconds_per_point(job.model, outputs))
         return SweepRequest.parse(job.request.to_json() | {"outputs": outputs})
+
+    def fixed_parameters(self, request: SweepRequest) -> Collection[str]:
+        return request.axes
 
     def stage_weights(self, job: Job[SweepRequest]) -> Sequence[float]:
         return (0.9, 0.1) if _thresholds(job) else (1.0,)
@@ -70,23 +68,28 @@ class Sweep(Analysis[SweepRequest]):
     def plan(self, job: Job[SweepRequest], done: Done) -> list[Chunk]:
         grid = Grid(job.request)
         if not done:
-            ranges = split(grid.size, seconds_per_point(job.model, _outputs(job)))
+            ranges = split(grid.size, _seconds(job, _outputs(job)))
             return [{"start": start, "stop": stop} for start, stop in ranges]
         values = pa.concat_tables(part.tables["values"] for part in done[0])
         whole = [name for name in grid.axes if job.parameters.numeric_types()[name] is int]
         chunks: list[Chunk] = []
-        for output, level in _thresholds(job).items():
-            found = find_crossings(grid, values[output].to_numpy() - level, whole)
-            seconds = EVALUATIONS_PER_CROSSING * seconds_per_point(job.model, [output])
+        for column, (output, level) in _thresholds(job).items():
+            found = find_crossings(grid, values[column].to_numpy() - level, whole)
+            seconds = EVALUATIONS_PER_CROSSING * _seconds(job, [output])
             chunks += [
-                {"output": output, "crossings": [list(one) for one in found[start:stop]]}
+                {
+                    "output": output,
+                    "column": column,
+                    "crossings": [list(one) for one in found[start:stop]],
+                }
                 for start, stop in split(len(found), seconds)
             ]
         return chunks
 
     def compute(self, job: Job[SweepRequest], chunk: Chunk) -> Result:
         if "crossings" in chunk:
-            return refine(job, chunk["output"], [Crossing(*one) for one in chunk["crossings"]])
+            crossings = [Crossing(*one) for one in chunk["crossings"]]
+            return refine(job, chunk["output"], chunk["column"], crossings)
         return solve_points(job, _outputs(job), chunk["start"], chunk["stop"])
 
     def assemble(self, job: Job[SweepRequest], done: Done) -> Result:
@@ -95,7 +98,7 @@ class Sweep(Analysis[SweepRequest]):
         if values["error"].null_count == 0:
             raise ComputationFailed(f"Every point failed. The first: {values['error'][0]}")
         columns = dict(zip(values.column_names, values.columns, strict=True))
-        roots = parts[len(done[0]) :] or [refine(job, _outputs(job)[0], [])]
+        roots = parts[len(done[0]) :] or [refine(job, _outputs(job)[0], "", [])]
         tables = {
             "grid": table(grid.coordinates(np.arange(grid.size)) | columns),
             "threshold": _without_repeats(pa.concat_tables(r.tables["threshold"] for r in roots)),
@@ -117,10 +120,19 @@ def _outputs(job: Job[SweepRequest]) -> list[str]:
     return job.request.outputs or []
 
 
-def _thresholds(job: Job[SweepRequest]) -> dict[str, float]:
-    offered = point_outputs(job.model)
-    levels = {name: offered[name].threshold for name in _outputs(job)}
-    return {name: level for name, level in levels.items() if level is not None}
+def _seconds(job: Job[SweepRequest], outputs: Sequence[str]) -> float:
+    return solves_per_point(job) * seconds_per_point(job.model, outputs)
+
+
+def _thresholds(job: Job[SweepRequest]) -> dict[str, tuple[str, float]]:
+    """The output and the level of each column that has a threshold."""
+    levels = threshold_levels(job.model)
+    return {
+        output + suffix: (output, levels[output])
+        for output in _outputs(job)
+        for suffix in suffixes(job)
+        if output in levels
+    }
 
 
 def _without_repeats(threshold: pa.Table) -> pa.Table:
@@ -134,12 +146,12 @@ def _summary(job: Job[SweepRequest], values: pa.Table) -> dict[str, Any]:
     failed = len(values) - values["error"].null_count
     summary: dict[str, Any] = {"points": len(values), "failed_points": failed}
     levels = _thresholds(job)
-    for name in _outputs(job):
+    for name in (output + suffix for output in _outputs(job) for suffix in suffixes(job)):
         found = values[name].drop_null().to_numpy()
         summary[f"min_{name}"] = found.min() if len(found) else None
         summary[f"max_{name}"] = found.max() if len(found) else None
         if name in levels:
-            share = np.mean(found > levels[name]) if len(found) else None
+            share = np.mean(found > levels[name][1]) if len(found) else None
             summary[f"share_above_threshold_{name}"] = share
     return summary
 

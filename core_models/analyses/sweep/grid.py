@@ -7,7 +7,8 @@ import numpy as np
 import pyarrow as pa
 
 from epicohort.core_models import progress
-from epicohort.core_models.analyses._points import POINT_FAILURES, PointSolver
+from epicohort.core_models.analyses._points import POINT_FAILURES
+from epicohort.core_models.analyses.sweep.intervals import columns_of, solver_for
 from epicohort.core_models.analyses.sweep.request import SweepRequest, axis_values
 from epicohort.core_models.analysis import Job
 from epicohort.core_models.arrays import Floats, Integers
@@ -38,8 +39,9 @@ class Grid:
 
 def solve_points(job: Job[SweepRequest], outputs: Sequence[str], start: int, stop: int) -> Result:
     """A table `values` of the outputs and `error` at the points numbered `start` up to `stop`."""
-    grid, solve = Grid(job.request), PointSolver(job, outputs)
-    values = np.full((len(outputs), stop - start), np.nan)
+    grid, solve = Grid(job.request), solver_for(job, outputs)
+    names = columns_of(job, outputs)
+    values = np.full((len(names), stop - start), np.nan)
     errors: list[str | None] = [None] * (stop - start)
     parts = np.array_split(grid.walk(start, stop), min(_REPORTS, stop - start))
     for finished, numbers in enumerate(parts, 1):
@@ -51,8 +53,8 @@ def solve_points(job: Job[SweepRequest], outputs: Sequence[str], start: int, sto
                 except POINT_FAILURES as error:
                     errors[row] = str(error) or type(error).__name__
                     continue
-                for column, name in enumerate(outputs):
+                for column, name in enumerate(names):
                     values[column, row] = found[name]
         progress.report(finished / len(parts))
-    columns = {**dict(zip(outputs, values, strict=True)), "error": pa.array(errors, pa.string())}
+    columns = {**dict(zip(names, values, strict=True)), "error": pa.array(errors, pa.string())}
     return Result(tables={"values": table(columns)}, warnings=solve.warnings)

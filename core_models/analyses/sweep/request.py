@@ -8,7 +8,7 @@ from pydantic import Field, TypeAdapter, WrapValidator, model_validator
 
 from epicohort.core_models.arrays import Floats
 from epicohort.core_models.errors import InvalidInput, printable
-from epicohort.core_models.requests import FrozenRequest
+from epicohort.core_models.requests import FrozenRequest, PosteriorRequest
 from epicohort.core_models.schema import Schema
 
 MAX_AXES = 8
@@ -59,7 +59,7 @@ def axis_values(axis: AxisRange | list[float]) -> Floats:
     return space(axis.start, axis.stop, axis.count)
 
 
-class SweepRequest(FrozenRequest):
+class SweepRequest(PosteriorRequest, FrozenRequest):
     """Outputs of `r0` or `equilibrium` over a grid of parameter values, and where R0 crosses 1."""
 
     kind: Literal["sweep"]

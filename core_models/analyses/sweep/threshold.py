@@ -9,6 +9,7 @@ import pyarrow as pa
 from epicohort.core_models import progress
 from epicohort.core_models.analyses._points import POINT_FAILURES, PointSolver, point_outputs
 from epicohort.core_models.analyses.sweep.grid import Grid
+from epicohort.core_models.analyses.sweep.intervals import solver_for
 from epicohort.core_models.analyses.sweep.request import SweepRequest
 from epicohort.core_models.analysis import Job
 from epicohort.core_models.arrays import Floats
@@ -68,9 +69,14 @@ def _lines(side: np.ndarray) -> list[list[tuple[int, ...]]]:
     return [[(round(2 * y), round(2 * x)) for x, y in np.asarray(line).tolist()] for line in lines]
 
 
-def refine(job: Job[SweepRequest], output: str, crossings: Sequence[Crossing]) -> Result:
-    """A table `threshold` with the root of each crossing, or the reason that it has none."""
-    grid, solve = Grid(job.request), PointSolver(job, [output])
+def refine(
+    job: Job[SweepRequest], output: str, column: str, crossings: Sequence[Crossing]
+) -> Result:
+    """A table `threshold` with the root of each crossing, or the reason that it has none.
+
+    `column` is the output itself, or an end of its interval.
+    """
+    grid, solve = Grid(job.request), solver_for(job, [output])
     level = point_outputs(job.model)[output].threshold or 0.0
     roots = np.empty((len(crossings), len(grid.axes)))
     errors: list[str | None] = [None] * len(crossings)
@@ -82,7 +88,7 @@ def refine(job: Job[SweepRequest], output: str, crossings: Sequence[Crossing]) -
         try:
             with progress.listening(None):
                 point[name] = _root(
-                    solve, point, name, known, output, level, job.accuracy.tolerance
+                    solve, point, name, known, column, level, job.accuracy.tolerance
                 )
         except POINT_FAILURES as error:
             low, high = ends[name]
@@ -90,7 +96,7 @@ def refine(job: Job[SweepRequest], output: str, crossings: Sequence[Crossing]) -
         roots[row] = list(point.values())
         progress.report((row + 1) / len(crossings))
     columns = {
-        "output": pa.array([output] * len(crossings), pa.string()),
+        "output": pa.array([column] * len(crossings), pa.string()),
         **dict(zip(grid.axes, roots.T, strict=True)),
         "branch": pa.array([crossing.branch for crossing in crossings], pa.int64()),
         "error": pa.array(errors, pa.string()),

@@ -1,0 +1,120 @@
+"""A mixture of Student-t distributions that resembles the posterior, over scores."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from epicohort.core_models.arrays import Floats
+
+_DEGREES = 6
+_MAX_COMPONENTS = 10
+_MAX_POINTS = 4000
+_EM_STEPS = 25
+# These shares are never adapted away, so that every region can still be proposed.
+_PRIOR_SHARE = 0.02
+_LEAST_MODES_SHARE = 0.08
+
+
+@dataclass(frozen=True)
+class Mixture:
+    weights: Floats
+    means: Floats
+    covariances: Floats
+    """Scale matrices, of shape (component, parameter, parameter)."""
+
+    @classmethod
+    def parse(cls, data: Mapping[str, Any]) -> "Mixture":
+        return cls(*(np.array(data[name], float) for name in ("weights", "means", "covariances")))
+
+    def to_json(self) -> dict[str, Any]:
+        return {name: getattr(self, name).tolist() for name in ("weights", "means", "covariances")}
+
+    @cached_property
+    def _roots(self) -> np.ndarray:
+        # The jitter lets a matrix that is singular to rounding be factored.
+        jitter = 1e-12 * self.covariances * np.eye(self.means.shape[1])
+        return np.linalg.cholesky(self.covariances + jitter)
+
+    @cached_property
+    def _whiteners(self) -> np.ndarray:
+        return np.linalg.inv(self._roots)
+
+    @cached_property
+    def log_volumes(self) -> Floats:
+        return np.log(np.diagonal(self._roots, axis1=1, axis2=2)).sum(axis=1)
+
+    def distances(self, points: Floats) -> Floats:
+        """Squared Mahalanobis distances, of shape (component, point)."""
+        offsets = (points - self.means[:, None]) @ self._whiteners.transpose(0, 2, 1)
+        return (offsets**2).sum(axis=2)
+
+    def log_density(self, points: Floats) -> Floats:
+        """Up to a constant."""
+        kernels = -0.5 * (_DEGREES + points.shape[1]) * np.log1p(self.distances(points) / _DEGREES)
+        return np.logaddexp.reduce((np.log(self.weights) - self.log_volumes)[:, None] + kernels)
+
+    def draw(self, random: np.random.RandomState) -> Floats:
+        one = np.searchsorted(np.cumsum(self.weights)[:-1], random.rand())
+        stretch = np.sqrt(_DEGREES / random.chisquare(_DEGREES))
+        return self.means[one] + stretch * self._roots[one] @ random.randn(self.means.shape[1])
+
+
+def around_modes(searches: Sequence[Mapping[str, Any]]) -> Mixture:
+    """Laplace's approximation at each distinct mode that is not negligible."""
+    found = sorted(searches, key=lambda search: -search["log_density"])
+    means, covariances = (np.array([one[key] for one in found]) for key in ("mode", "covariance"))
+    every = Mixture(np.ones(len(found)), means, covariances)
+    log_masses = np.array([one["log_density"] for one in found]) + every.log_volumes
+    distances = every.distances(means)
+    kept: list[int] = []
+    for index in np.flatnonzero(log_masses > log_masses.max() - 8):
+        if len(kept) < _MAX_COMPONENTS and (distances[kept, index] > 1).all():
+            kept.append(int(index))
+    # The masses are rough, so they are tempered.
+    weights = np.exp(0.5 * (log_masses[kept] - log_masses.max()))
+    return Mixture(weights / weights.sum(), means[kept], covariances[kept])
+
+
+def proposal(modes: Mixture, history: Floats) -> Mixture:
+    """The priors, the modes and a fit to the chains' `history`, which counts more as it grows."""
+    size = modes.means.shape[1]
+    prior = Mixture(np.ones(1), np.zeros((1, size)), np.eye(size)[None])
+    history = history[:: 1 + len(history) // _MAX_POINTS]
+    distinct = len(np.unique(history, axis=0))
+    parts = [(_PRIOR_SHARE, prior)]
+    learnt = 0.0
+    if distinct > 3 * size + 3:
+        learnt = min(distinct / (distinct + 8 * size), 1 - _PRIOR_SHARE - _LEAST_MODES_SHARE)
+        components = int(np.clip(distinct // (12 * size + 20), 1, _MAX_COMPONENTS))
+        parts.append((learnt, _fit(history, components, distinct)))
+    parts.append((1 - _PRIOR_SHARE - learnt, modes))
+    return Mixture(
+        np.concatenate([share * part.weights for share, part in parts]),
+        np.concatenate([part.means for _, part in parts]),
+        np.concatenate([part.covariances for _, part in parts]),
+    )
+
+
+def _fit(points: Floats, components: int, distinct: int) -> Mixture:
+    """Expectation-maximisation for normal components, from slices along the longest axis."""
+    count, size = points.shape
+    overall = np.atleast_2d(np.cov(points.T))
+    ranks = np.argsort(np.argsort(points @ np.linalg.eigh(overall)[1][:, -1], kind="stable"))
+    shares = (ranks * components // count == np.arange(components)[:, None]).astype(float)
+    # Each component is given a few imagined points, so that none collapses on a repeated state.
+    imagined = (size + 2) * count / distinct
+    for _ in range(_EM_STEPS if components > 1 else 1):
+        shares = shares[shares.sum(axis=1) > 1e-3 * count]
+        totals = shares.sum(axis=1)
+        means = shares @ points / totals[:, None]
+        offsets = points - means[:, None]
+        scatters = (shares[:, :, None] * offsets).transpose(0, 2, 1) @ offsets
+        typical = scatters.sum(axis=0) / count + 1e-3 * overall + 1e-20 * np.eye(size)
+        covariances = (scatters + imagined * typical) / (totals + imagined)[:, None, None]
+        mixture = Mixture(totals / totals.sum(), means, covariances)
+        logs = (np.log(totals) - mixture.log_volumes)[:, None] - 0.5 * mixture.distances(points)
+        shares = np.exp(logs - np.logaddexp.reduce(logs))
+    return mixture
