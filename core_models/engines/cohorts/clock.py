@@ -23,7 +23,8 @@ SAME_TIME = 1e-9
 
 
 def curves_over_time(parameters: Parameters) -> list[Curve]:
-    values = vars(parameters).values()
+    # Most are plain numbers, and this test for them is much quicker than that for a curve.
+    values = (value for value in vars(parameters).values() if type(value) is not float)
     return [value for value in values if isinstance(value, Curve) and "time" in value.axes]
 
 

@@ -51,7 +51,8 @@ class AgeGrid:
 
     def between(self, lower: float, upper: float) -> Floats:
         """The share of each cell that lies between two exact ages."""
-        return np.diff(np.clip(self.edges, lower, upper)) / np.diff(self.edges)
+        inside = np.minimum(np.maximum(self.edges, lower), upper)
+        return (inside[1:] - inside[:-1]) / (self.edges[1:] - self.edges[:-1])
 
     def average(self, curve: Curve, **fixed: Any) -> Floats:
         """A curve's mean over each cell, which keeps the order where the curve jumps in one."""
@@ -63,8 +64,11 @@ class AgeGrid:
         Slot 0 holds those who enter during a half step, and is empty between steps. Slot k holds
         durations of k - 1 to k steps, and the last slot everything from `longest` on.
         """
-        slots = np.arange(math.ceil(longest / self.step - 1e-9) + 1)
-        return np.concatenate([[1 / 6], slots + 0.5]) * self.step
+        return np.concatenate([[1 / 6], np.arange(1, self.slots(longest)) - 0.5]) * self.step
+
+    def slots(self, longest: float) -> int:
+        """The length of `durations(longest)`."""
+        return math.ceil(longest / self.step - 1e-9) + 2
 
 
 def step_for(accuracy: Accuracy, usual_step: float, usual_tolerance: float, finest: float) -> float:

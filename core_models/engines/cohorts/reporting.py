@@ -92,7 +92,7 @@ def series_of(values: Mapping[str, Floats], groups: Sequence[AgeGroup]) -> dict[
     series: dict[SeriesKey, Floats] = {}
     labels = tuple(group.label for group in groups)
     for name, array in values.items():
-        rows = np.ascontiguousarray(array.reshape(len(array), -1).T)
+        rows = np.ascontiguousarray(array.transpose(1, 2, 0)).reshape(-1, len(array))
         series.update(zip(_keys(name, array.shape[1] > 1, labels), rows, strict=True))
     return series
 

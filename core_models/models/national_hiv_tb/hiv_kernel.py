@@ -36,9 +36,15 @@ OBSERVED = (
     "cumulative_entries",
     "cumulative_exits",
 )
-UNROLLED = 4
-_FORCE, _SPARED, _LEFT, _DIED, _STARTED, _WELL, _ILL, _TREATED = range(8)
-_kernel = compiled(fastmath={"contract", "reassoc", "nsz"})
+TILE_ROWS = 4
+TILE_COLUMNS = 16
+"""Tiles are as wide as a multiple of this, which spares the loop over them a remainder."""
+_SLOTS_AT_ONCE = 5
+_FORCE, _SPARED, _LEFT, _DIED, _STARTED, _WELL, _ILL, _TREATED, _SOON_DIED, _SPARE = range(10)
+_FAST = {"contract", "reassoc", "nsz"}
+# Parts allocate nothing, so they need no reference counts, which would take much of the time.
+_part = compiled(fastmath=_FAST, cache=False, no_cpython_wrapper=True, _nrt=False)
+_inlined = compiled(cache=False, inline="always")
 
 
 class Memory(NamedTuple):
@@ -53,15 +59,17 @@ class Memory(NamedTuple):
     """`[copy, sex, slot]`: the share of each that is still alive and untreated."""
     unborn: Floats
     """`[copy, uninfected or infected, sex]`"""
-    steps: Integers
+    newest: Integers
+    """The ring position of slot 1."""
 
 
 class Band(NamedTuple):
-    """A matrix whose row `first + i` has `diagonals[d, i]` in column `offset + i + d`."""
+    """A banded matrix, as dense tiles of `TILE_ROWS` rows."""
 
-    diagonals: Floats
-    first: int
-    offset: int
+    tiles: Floats
+    """`[tile, row, column]`"""
+    places: Integers
+    """`[tile]`: its first row, its first column and its width."""
 
 
 class Setting(NamedTuple):
@@ -76,46 +84,43 @@ class Setting(NamedTuple):
     fertile: bool
 
 
-@_kernel
+@_inlined
 def _at(table: Floats, row: int, sex: int) -> Floats:
     return table[min(row, table.shape[0] - 1), min(sex, table.shape[1] - 1)]
 
 
-@_kernel
+@_part
 def _odds(exposure: float) -> float:
     """exp(exposure) - 1 to third order: unlike exp, it is computed for several cells at once."""
     capped = min(exposure, 1e6)
     return capped * (1 + capped * (1 / 2 + capped * (1 / 6)))
 
 
-@_kernel
+@_part
 def _staying(exposure: float) -> float:
     """The share of a steady inflow that is still there at the end."""
     return -math.expm1(-exposure) / exposure if exposure > 1e-12 else 1.0
 
 
-@_kernel
-def _multiply(band: Band, padded: Floats, product: Floats) -> None:
-    """`padded` holds the vector after as many zeros as it has entries, and before more."""
+@_part
+def _multiply(band: Band, vector: Floats, product: Floats) -> None:
+    """Both vectors run on past the last age, so that no tile overhangs them."""
     for i in range(len(product)):
         product[i] = 0.0
-    diagonals = band.diagonals
-    rows = product[band.first : band.first + diagonals.shape[1]]
-    for d in range(0, len(diagonals), UNROLLED):
-        x = padded[len(product) + band.offset + d :]
-        for i in range(len(rows)):
-            rows[i] += (
-                diagonals[d, i] * x[i]
-                + diagonals[d + 1, i] * x[i + 1]
-                + diagonals[d + 2, i] * x[i + 2]
-                + diagonals[d + 3, i] * x[i + 3]
-            )
+    for n in range(len(band.tiles)):
+        tile, x = band.tiles[n], vector[band.places[n, 1] :]
+        a = b = c = d = 0.0
+        for j in range(band.places[n, 2]):
+            a += tile[0, j] * x[j]
+            b += tile[1, j] * x[j]
+            c += tile[2, j] * x[j]
+            d += tile[3, j] * x[j]
+        rows = product[band.places[n, 0] :]
+        rows[0], rows[1], rows[2], rows[3] = a, b, c, d
 
 
-@_kernel
-def _force(
-    cells: Floats, work: Floats, padded: Floats, rates: HivRates, row: int, setting: Setting
-) -> None:
+@_part
+def _force(cells: Floats, work: Floats, rates: HivRates, row: int, setting: Setting) -> None:
     """Fill `work[_FORCE]` from the rows `_WELL`, `_ILL` and `_TREATED`."""
     ages = cells.shape[2]
     residual, response = _at(rates.art_infectiousness, row, 0)[0], _at(rates.response, row, 0)[0]
@@ -130,12 +135,12 @@ def _force(
                 everyone += weight * (positive + work[_WELL, sex, i] + cells[NEVER, sex, i])
         caution = math.exp(-response * infected / everyone)
 
-    partners, vector = _at(rates.partners, row, 0), padded[ages : 2 * ages]
-    women, men = work[_FORCE, 0], work[_FORCE, 1]
+    partners, condoms = _at(rates.partner_rate, row, 0), _at(rates.condom_use, row, 0)
+    women, men, vector = work[_FORCE, 0], work[_FORCE, 1], work[_SPARE, 0]
     for i in range(ages):
         infectious = work[_ILL, 0, i] + residual * work[_TREATED, 0, i]
-        vector[i] = partners[i] * cells[ALIVE, 0, i] * infectious
-    _multiply(setting.to_men, padded, men)
+        vector[i] = partners[i] * abs(1 - condoms[i]) * cells[ALIVE, 0, i] * infectious
+    _multiply(setting.to_men, vector, men)
     susceptibility = _at(rates.susceptibility, row, 1)
     for i in range(ages):
         mixing = work[_WELL, 1, i] + work[_ILL, 1, i] + work[_TREATED, 1, i]
@@ -143,40 +148,53 @@ def _force(
         each = 1 / living if living > 1e-280 else 0.0
         men[i] *= caution * susceptibility[i] * each
         vector[i] = (work[_ILL, 1, i] + residual * work[_TREATED, 1, i]) * cells[ALIVE, 1, i] * each
-    _multiply(setting.to_women, padded, women)
+    _multiply(setting.to_women, vector, women)
     susceptibility = _at(rates.susceptibility, row, 0)
     for i in range(ages):
-        women[i] *= caution * susceptibility[i] * partners[i]
+        women[i] *= caution * susceptibility[i] * partners[i] * abs(1 - condoms[i])
 
 
-@_kernel
+@_inlined
 def _slot(memory: Memory, copy: int, sex: int, slot: int) -> Floats:
     """A duration slot by present age, before its weight."""
     slots = memory.weights.shape[2]
+    position, moves = memory.newest[copy] - (slot - 1), slot - 1
+    if position < 0:
+        position += slots - 2
     if slot >= slots - 1:
-        return memory.history[copy, slots - 2, sex, slots:]
-    position = (memory.steps[copy] - slot + slots - 1) % (slots - 2)
-    return memory.history[copy, position, sex, slots - slot + 1 :]
+        position, moves = slots - 2, 0
+    return memory.history[copy, position, sex, slots - moves :][: memory.cells.shape[3]]
 
 
-@_kernel
+@_part
+def _five(values: Floats, first: int) -> tuple[float, ...]:
+    return values[first], values[first + 1], values[first + 2], values[first + 3], values[first + 4]
+
+
+@_part
+def _dot(a: tuple[float, ...], b: tuple[float, ...]) -> float:
+    return a[0] * b[0] + a[1] * b[1] + a[2] * b[2] + a[3] * b[3] + a[4] * b[4]
+
+
+@_part
 def _sum_slots(memory: Memory, copy: int, sex: int, factors: Floats, work: Floats) -> None:
     """Three weighted sums over the slots from 1 on. `factors[sum, slot]` ends in zeros."""
     left, died, started = work[_LEFT, sex], work[_DIED, sex], work[_STARTED, sex]
     for i in range(len(left)):
         left[i], died[i], started[i] = 0.0, 0.0, 0.0
-    for s in range(1, memory.weights.shape[2], UNROLLED):
+    for s in range(1, memory.weights.shape[2], _SLOTS_AT_ONCE):
         a, b = _slot(memory, copy, sex, s), _slot(memory, copy, sex, s + 1)
         c, d = _slot(memory, copy, sex, s + 2), _slot(memory, copy, sex, s + 3)
-        for k in range(3):
-            total = work[_LEFT + k, sex]
-            fa, fb, fc, fd = factors[k, s], factors[k, s + 1], factors[k, s + 2], factors[k, s + 3]
-            if fa + fb + fc + fd > 0:
-                for i in range(len(total)):
-                    total[i] += fa * a[i] + fb * b[i] + fc * c[i] + fd * d[i]
+        e = _slot(memory, copy, sex, s + 4)
+        first, second, third = _five(factors[0], s), _five(factors[1], s), _five(factors[2], s)
+        for i in range(len(a)):
+            people = a[i], b[i], c[i], d[i], e[i]
+            left[i] += _dot(first, people)
+            died[i] += _dot(second, people)
+            started[i] += _dot(third, people)
 
 
-@_kernel
+@_part
 def _die(cells: Floats, work: Floats, sex: int) -> None:
     """Deaths from other causes."""
     for i in range(cells.shape[2]):
@@ -187,7 +205,7 @@ def _die(cells: Floats, work: Floats, sex: int) -> None:
         cells[ALIVE, sex, i] *= work[_SPARED, sex, i]
 
 
-@_kernel
+@_part
 def _present(cells: Floats, work: Floats) -> None:
     for sex in range(2):
         for i in range(cells.shape[2]):
@@ -196,15 +214,14 @@ def _present(cells: Floats, work: Floats) -> None:
             work[_TREATED, sex, i] = cells[ON_ART, sex, i]
 
 
-@_kernel
+@_part
 def _infect(
-    cells: Floats, work: Floats, rates: HivRates, row: int, years: float, final: bool
+    cells: Floats, work: Floats, rates: HivRates, row: int, years: float, part: float
 ) -> None:
     """Infection, dropout, and exits from the fresh slot, at the force in `work`.
 
-    Unless `final`, it covers half of `years`, and only foresees the midpoint in `work`.
+    It covers `part` of `years`, and leaves the outcome in `work`.
     """
-    part = 1.0 if final else 0.5
     span, dropout = part * years, _at(rates.dropout, row, 0)[0]
     dropping, dropping_at_once = -math.expm1(-dropout * span), 1 - _staying(dropout * span)
     for sex in range(2):
@@ -222,23 +239,22 @@ def _infect(
             work[_WELL, sex, i] = well
             work[_ILL, sex, i] = kept * cells[FRESH, sex, i] + kept_of_new * new
             work[_TREATED, sex, i] = staying + treated * (1 - kept_of_new) * new
-            if final:
-                work[_FORCE, sex, i] = well * odds
-                work[_DIED, sex, i] += (1 - treated) * (gone + (1 - kept_of_new) * new)
+            work[_FORCE, sex, i] = well * odds
+            work[_SOON_DIED, sex, i] = (1 - treated) * (gone + (1 - kept_of_new) * new)
 
 
-@_kernel
+@_part
 def _react(
     memory: Memory,
     copy: int,
-    scratch: tuple[Floats, Floats, Floats],
+    scratch: tuple[Floats, Floats],
     rates: HivRates,
     row: int,
     years: float,
     setting: Setting,
 ) -> None:
     """The exponential midpoint rule, between two halves of the deaths from other causes."""
-    cells, (work, padded, factors) = memory.cells[copy], scratch
+    cells, (work, factors) = memory.cells[copy], scratch
     ages = cells.shape[2]
     for sex in range(2):
         mortality = _at(rates.mortality, row, sex)
@@ -248,6 +264,9 @@ def _react(
         lethality, testing = _at(rates.lethality, row, sex), _at(rates.testing, row, sex)
         weights = memory.weights[copy, sex]
         for slot in range(1, len(weights)):
+            if sex == 1 and rates.lethality.shape[1] == rates.testing.shape[1] == 1:
+                weights[slot] = factors[0, slot]  # The women's factors serve for men.
+                continue
             exits = lethality[slot] + testing[slot]
             kept = math.exp(-exits * years)
             person_years = weights[slot] * (1 - kept) / max(exits, 1e-300)
@@ -258,13 +277,13 @@ def _react(
         _sum_slots(memory, copy, sex, factors, work)
 
     _present(cells, work)
-    _force(cells, work, padded, rates, row, setting)
-    _infect(cells, work, rates, row, years, False)
+    _force(cells, work, rates, row, setting)
+    _infect(cells, work, rates, row, years, 0.5)
     for sex in range(2):
         for i in range(ages):
             work[_ILL, sex, i] += (cells[LONGER, sex, i] + work[_LEFT, sex, i]) / 2
-    _force(cells, work, padded, rates, row, setting)
-    _infect(cells, work, rates, row, years, True)
+    _force(cells, work, rates, row, setting)
+    _infect(cells, work, rates, row, years, 1.0)
 
     for sex in range(2):
         for target, source in (
@@ -275,13 +294,15 @@ def _react(
         ):
             for i in range(ages):
                 cells[target, sex, i] = work[source, sex, i]
+        for i in range(ages):
+            work[_DIED, sex, i] += work[_SOON_DIED, sex, i]
         for target, source in ((INFECTIONS, _FORCE), (HIV_DEATHS, _DIED), (EXITS, _DIED)):
             for i in range(ages):
                 cells[target, sex, i] += cells[ALIVE, sex, i] * work[source, sex, i]
         _die(cells, work, sex)
 
 
-@_kernel
+@_part
 def _births(cells: Floats, rates: HivRates, row: int, fertile: bool) -> tuple[float, float]:
     """Births a year, and the share of them infected."""
     fertility, residual = _at(rates.fertility, row, 0), _at(rates.art_infectiousness, row, 0)[0]
@@ -295,7 +316,7 @@ def _births(cells: Floats, rates: HivRates, row: int, fertile: bool) -> tuple[fl
     return births if fertile else _at(rates.births, row, 0)[0], infected
 
 
-@_kernel
+@_part
 def _merge_fresh(memory: Memory, copy: int, kept: float) -> None:
     """Slot 1 becomes the fresh slot, plus what it held if that is `kept`."""
     cells = memory.cells[copy]
@@ -309,7 +330,7 @@ def _merge_fresh(memory: Memory, copy: int, kept: float) -> None:
         memory.weights[copy, sex, 1] = 1.0
 
 
-@_kernel
+@_part
 def _age(memory: Memory, copy: int, spare: Floats) -> None:
     """Every cohort moves one cell in age, and one slot in duration."""
     cells = memory.cells[copy]
@@ -331,25 +352,25 @@ def _age(memory: Memory, copy: int, spare: Floats) -> None:
         for slot in range(last - 1, 1, -1):
             weights[slot] = weights[slot - 1]
         weights[last] = 1.0
-    memory.steps[copy] += 1
+    memory.newest[copy] = (memory.newest[copy] + 1) % (last - 1)
     _merge_fresh(memory, copy, 0.0)
 
 
-@_kernel
+@_part
 def _observe(
     memory: Memory,
     copy: int,
-    scratch: tuple[Floats, Floats, Floats],
+    scratch: tuple[Floats, Floats],
     rates: HivRates,
     row: int,
     setting: Setting,
     seen: Floats,
 ) -> None:
     """Fill `seen[quantity, sex, age]`, in the order of `OBSERVED`."""
-    cells, (work, padded, factors) = memory.cells[copy], scratch
+    cells, (work, factors) = memory.cells[copy], scratch
     ages = cells.shape[2]
     _present(cells, work)
-    _force(cells, work, padded, rates, row, setting)
+    _force(cells, work, rates, row, setting)
     births, infected = _births(cells, rates, row, setting.fertile)
     for sex in range(2):
         lethality, mortality = _at(rates.lethality, row, sex), _at(rates.mortality, row, sex)
@@ -386,13 +407,13 @@ def _observe(
         seen[3, sex, 0] += seen[4, sex, 0]
 
 
-@_kernel
+@_part
 def _assign(target: Floats, source: Floats) -> None:
     for i in range(len(target)):
         target[i] = source[i]
 
 
-@_kernel
+@compiled(fastmath=_FAST)
 def execute(
     instructions: Integers,
     amounts: Floats,
@@ -407,8 +428,8 @@ def execute(
     `totals[time, quantity, sex, group]`. `COPY` overwrites a copy with the one before it.
     """
     ages, slots = memory.cells.shape[3], memory.weights.shape[2]
-    work, seen = np.zeros((8, 2, ages)), np.zeros((totals.shape[1], 2, ages))
-    scratch = work, np.zeros(3 * ages + UNROLLED), np.zeros((3, slots + UNROLLED))
+    work, seen = np.zeros((10, 2, ages + TILE_COLUMNS)), np.zeros((totals.shape[1], 2, ages))
+    scratch = work, np.zeros((3, slots + _SLOTS_AT_ONCE))
     for n in range(len(instructions)):
         what, copy, row, amount = (
             instructions[n, 0],
@@ -441,7 +462,7 @@ def execute(
             _assign(cells.ravel(), memory.cells[copy - 1].ravel())
             _assign(memory.history[copy].ravel(), memory.history[copy - 1].ravel())
             _assign(memory.weights[copy].ravel(), memory.weights[copy - 1].ravel())
-            memory.steps[copy] = memory.steps[copy - 1]
+            memory.newest[copy] = memory.newest[copy - 1]
         else:
             _observe(memory, copy, scratch, rates, row, setting, seen)
             for group in range(len(setting.groups)):

@@ -9,13 +9,12 @@ import numpy as np
 from epicohort.core_models import progress
 from epicohort.core_models.age_groups import AgeGroup
 from epicohort.core_models.arrays import Floats, Integers
-from epicohort.core_models.engines.cohorts import AgeGrid, clock, divide
+from epicohort.core_models.engines.cohorts import AgeGrid, clock
 from epicohort.core_models.engines.cohorts.population import METHOD
 from epicohort.core_models.engines.cohorts.reporting import (
     group_weights,
     series_of,
     with_all_ages,
-    with_both_sexes,
 )
 from epicohort.core_models.engines.cohorts.tabulation import Tabulator
 from epicohort.core_models.mixing import Kernel
@@ -28,7 +27,6 @@ from epicohort.core_models.models.national_hiv_tb.rates import (
     hiv_rates,
     longest_duration,
     partner_shares,
-    reader,
     seeded,
     stable_population,
 )
@@ -110,14 +108,16 @@ def _plan(start: float, grid: AgeGrid, times: bytes, cuts: tuple[float, ...]) ->
 
 
 def _banded(matrix: Floats) -> kernel.Band:
-    rows, columns = np.nonzero(matrix > 1e-18)
-    if not len(rows):
-        return kernel.Band(np.zeros((0, 0)), 0, 0)
-    first, gaps = int(rows[0]), columns - rows
-    count = -(-(np.ptp(gaps) + 1) // kernel.UNROLLED) * kernel.UNROLLED
-    diagonals = np.zeros((count, rows[-1] + 1 - first))
-    diagonals[gaps - gaps.min(), rows - first] = matrix[rows, columns]
-    return kernel.Band(diagonals, first, first + int(gaps.min()))
+    height, unit = kernel.TILE_ROWS, kernel.TILE_COLUMNS
+    padded = np.pad(matrix, ((0, height), (0, unit)))
+    places = []
+    for row in range(0, len(matrix), height):
+        if len(columns := np.flatnonzero(padded[row : row + height].max(axis=0) > 1e-18)):
+            places.append((row, columns[0], -(-(np.ptp(columns) + 1) // unit) * unit))
+    tiles = np.zeros((len(places), height, max((width for *_, width in places), default=0)))
+    for tile, (row, column, width) in zip(tiles, places, strict=True):
+        tile[:, :width] = padded[row : row + height, column : column + width]
+    return kernel.Band(tiles, np.array(places, np.int64).reshape(-1, 3))
 
 
 @lru_cache(maxsize=8)
@@ -137,7 +137,7 @@ def _groups(grid: AgeGrid, groups: tuple[AgeGroup, ...]) -> tuple[Floats, Floats
 def starting_people(p: NationalParameters, grid: AgeGrid) -> tuple[Floats, Floats, Floats]:
     people = given_population(p, grid)
     if people is None:
-        people = stable_population(p, grid, hiv_rates(reader(p, grid, p.start_year)).first())
+        people = stable_population(p, Tabulator(Timeline(p), grid, (p.start_year,)))
     return seeded(p, grid, people)
 
 
@@ -162,7 +162,7 @@ def project_hiv(
 ) -> Projection:
     p, groups = timeline.base, with_all_ages(age_groups)
     longest = longest_duration(p)
-    slots = len(grid.durations(longest))
+    slots = grid.slots(longest)
     clock.check_work(
         int((times[-1] - p.start_year) / grid.step) + len(times), 2 * grid.count * slots
     )
@@ -171,7 +171,7 @@ def project_hiv(
     totals = np.zeros((len(times), len(kernel.OBSERVED), 2, len(groups)))
     for done, stretch in enumerate(plan, start=1):
         rates = hiv_rates(Tabulator(timeline, grid, stretch.times, longest))
-        bands = _bands(p.mixing, grid, (rates.partners.max(axis=0) > 0).tobytes())
+        bands = _bands(p.mixing, grid, (rates.partner_rate.max(axis=0) > 0).tobytes())
         setting = kernel.Setting(
             *bands, *_groups(grid, groups), float(p.never_at_risk_share), p.fertile
         )
@@ -184,7 +184,11 @@ def project_hiv(
 
 def indicators(totals: Floats, step: float) -> dict[str, Floats]:
     """From `totals[time, quantity, sex, group]`, each indicator as `[time, sex or all, group]`."""
-    seen = dict(zip(kernel.OBSERVED, with_both_sexes(totals).swapaxes(0, 1), strict=True))
+    # Time runs fastest in memory, as it does in the series.
+    by_time = np.empty((totals.shape[1], 3, totals.shape[3], len(totals)))
+    by_time[:, :2] = totals.transpose(1, 2, 3, 0)
+    by_time[:, 2] = by_time[:, 0] + by_time[:, 1]
+    seen = dict(zip(kernel.OBSERVED, by_time.transpose(0, 3, 1, 2), strict=True))
     infected = seen["hiv_untreated"] + seen["on_art"]
     everyone = infected + seen["hiv_negative"]
     seen["hazard"][:, 2] = seen["hazard_of_both_sexes"][:, 2]
@@ -196,6 +200,7 @@ def indicators(totals: Floats, step: float) -> dict[str, Floats]:
         "art_prevalence": (seen["on_art"], everyone),
         "deaths_per_1000": (1e3 * (seen["other_deaths"] + seen["hiv_deaths"]), everyone),
     }
-    seen |= {name: divide(*pair, np.nan) for name, pair in ratios.items()}
+    with np.errstate(invalid="ignore", divide="ignore"):
+        seen |= {name: above / below for name, (above, below) in ratios.items()}
     seen |= {"population": everyone, "lifetime_hiv_risk": -np.expm1(-step * seen["hazard"])}
     return {name: seen[name] for name in HIV_INDICATORS}

@@ -58,7 +58,7 @@ class Equations:
         self, p: NationalParameters, grid: AgeGrid, time: float, with_hiv: bool = True
     ) -> None:
         self.parameters, self.grid, self.shape = p, grid, (2, grid.count)
-        self._read = read = reader(p, grid, time)
+        self.read = read = reader(p, grid, time)
         self.hiv = hiv_rates(read).first()
         self.states = list(TB_STATES) if p.tb else ["susceptible"]
         self.classes = list(HIV_CLASSES) if with_hiv else [AT_RISK]
@@ -74,8 +74,8 @@ class Equations:
         """The TB parameter of that name for one HIV class, shaped to broadcast over it."""
         name += _ENDINGS[hiv_class]
         if hiv_class == UNTREATED:
-            return _by_slot(self._read.by_duration(name)[0])
-        return self._read.by_age(name)[0]
+            return _by_slot(self.read.by_duration(name)[0])
+        return self.read.by_age(name)[0]
 
     def tb_contacts(self, hiv_class: str) -> float:
         p = self.parameters
@@ -139,7 +139,7 @@ class Equations:
         born = self.newborns(1.0, forces.infected_births)
         people = life_course(born, self.flows(forces), self.shape, self.grid.step, self.clocks)
         women = self.totals(people)["all"][0]
-        births, growth = past_births(self.parameters, self.grid, self.hiv, women)
+        births, growth = past_births(self.parameters, self.read, women)
         return {name: held * births for name, held in people.items()}, growth
 
     def _hiv_flows(self, state: str, force: Floats) -> Iterator[Flow]:
@@ -185,7 +185,7 @@ def before_hiv(p: NationalParameters, grid: AgeGrid) -> dict[str, Floats]:
     equations = Equations(p, grid, p.start_year, with_hiv=False)
     given = given_population(p, grid)
     if not p.tb or p.tb_seed_prevalence is not None:
-        everyone = stable_population(p, grid, equations.hiv) if given is None else given
+        everyone = stable_population(p, equations.read) if given is None else given
         active = (p.tb and p.tb_seed_prevalence) or 0.0
         shares = {"susceptible": 1 - active, "active": active}
         return {state: shares.get(state, 0.0) * everyone for state in equations.states}

@@ -23,10 +23,10 @@ class HivRates(NamedTuple):
 
     mortality: Floats
     fertility: Floats
-    partners: Floats
-    """A woman's unprotected partnerships a year."""
+    partner_rate: Floats
+    condom_use: Floats
     susceptibility: Floats
-    """The chance of infection in one of them, with an untreated partner."""
+    """The chance of infection in an unprotected partnership with someone untreated."""
     lethality: Floats
     testing: Floats
     """These two are by duration slot, and those below by time alone."""
@@ -37,13 +37,23 @@ class HivRates(NamedTuple):
     dropout: Floats
     response: Floats
 
+    @property
+    def partners(self) -> Floats:
+        """A woman's unprotected partnerships a year."""
+        return self.partner_rate * np.abs(1 - self.condom_use)
+
     def first(self) -> "HivRates":
         """Those of the first time, as `[sex, cell]`."""
         return HivRates(*(table[0] for table in self))
 
 
 def grid_for(p: NationalParameters, step: float) -> AgeGrid:
-    return AgeGrid.covering(0, p.max_age, step, int(p.max_age / FINEST_STEP) + 2)
+    return _grid(p.max_age, step)
+
+
+@lru_cache(maxsize=16)
+def _grid(max_age: float, step: float) -> AgeGrid:
+    return AgeGrid.covering(0, max_age, step, int(max_age / FINEST_STEP) + 2)
 
 
 def longest_duration(p: NationalParameters) -> float:
@@ -55,7 +65,7 @@ def longest_duration(p: NationalParameters) -> float:
 
 def hiv_rates(read: Tabulator) -> HivRates:
     by_age, cells = read.by_age, np.ones(read.grid.count)
-    slots = np.ones(len(read.grid.durations(read.longest)))
+    slots = np.ones(read.grid.slots(read.longest))
     transmission = (1 - _MEN) * by_age("transmission_to_women") + _MEN * by_age(
         "transmission_to_men"
     )
@@ -68,7 +78,8 @@ def hiv_rates(read: Tabulator) -> HivRates:
     return HivRates(
         filled(by_age("mortality"), cells),
         filled(by_age("fertility"), cells),
-        filled(by_age("partner_change_rate") * np.abs(1 - by_age("condom_use")), cells),
+        filled(by_age("partner_change_rate"), cells),
+        filled(by_age("condom_use"), cells),
         filled(transmission * np.abs((1 - circumcised) * (1 - on_prep)), cells),
         filled(read.by_duration("hiv_mortality_rate"), slots),
         filled(read.by_duration("testing_rate") + read.by_duration("test_and_treat_rate"), slots),
@@ -91,21 +102,23 @@ def partner_shares(kernel: Kernel, grid: AgeGrid) -> Mixing:
     return mixing_matrix(kernel, grid.centres, grid.edges)
 
 
-def stable_population(p: NationalParameters, grid: AgeGrid, rates: HivRates) -> Floats:
+def stable_population(p: NationalParameters, read: Tabulator) -> Floats:
     """`[sex, cell]`, without HIV or TB, under the rates of one time."""
-    hazard = grid.step * (np.cumsum(rates.mortality, axis=1) - rates.mortality / 2)
-    per_birth = grid.step * rates.birth_shares * np.exp(-hazard)
-    return per_birth * past_births(p, grid, rates, per_birth[0])[0]
+    grid = read.grid
+    mortality = read.by_age("mortality")[0] * np.full(grid.count, grid.step)
+    births = [[p.female_birth_share * grid.step], [(1 - p.female_birth_share) * grid.step]]
+    per_birth = births * np.exp(mortality / 2 - mortality.cumsum(axis=1))
+    return per_birth * past_births(p, read, per_birth[0])[0]
 
 
 def past_births(
-    p: NationalParameters, grid: AgeGrid, rates: HivRates, women_per_birth: Floats
+    p: NationalParameters, read: Tabulator, women_per_birth: Floats
 ) -> tuple[Floats, float]:
     """The births a year when each cell's cohort was born, and their steady rate of growth."""
-    growth = 0.0
+    ages, growth = read.grid.centres, 0.0
     if p.fertile:
-        growth = intrinsic_growth_rate(grid.centres, rates.fertility[0] * women_per_birth)
-    return rates.births.item() * np.exp(-growth * grid.centres), growth
+        growth = intrinsic_growth_rate(ages, read.by_age("fertility")[0, 0] * women_per_birth)
+    return p.births_per_year * np.exp(-growth * ages), growth
 
 
 def given_population(p: NationalParameters, grid: AgeGrid) -> Floats | None:

@@ -72,8 +72,8 @@ def hiv_generation(p: NationalParameters, time: float, grid: AgeGrid) -> Generat
     """Sexual transmission by age at infection, over the ages at which people have partners."""
     read = reader(p, grid, time)
     rates = hiv_rates(read).first()
-    people = stable_population(p, grid, rates)
-    women = _cells_with(read.by_age("partner_change_rate")[0, 0] * np.ones(grid.count))
+    people = stable_population(p, read)
+    women = _cells_with(rates.partner_rate[0])
     shares = partner_shares(p.mixing, grid).shares[women]
     men = _cells_with(shares.max(axis=0) > 1e-18)
     partnerships = (people[0] * rates.partners[0])[women, None] * shares[:, men]
