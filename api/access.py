@@ -13,6 +13,8 @@ from epicohort.services.backend import Backend
 from epicohort.services.errors import Forbidden, Overloaded, Unauthenticated
 
 _READING = ("GET", "HEAD", "OPTIONS")
+_EXPORT = re.compile(r"/v1/jobs/[^/]+/exports/[^/]+")
+"""An export may take its options as a body, but it only reads."""
 _HOST = re.compile(r"(?:\[(?P<ipv6>[^\]]+)\]|(?P<name>[^:]+))(?::\d+)?")
 
 
@@ -72,7 +74,8 @@ class Access:
         if key is None:
             raise Unauthenticated("the API key is unknown, or has been revoked")
         self._rate.spend(key.id)
-        if key.read_only and request.method not in _READING:
+        reads = request.method in _READING or _EXPORT.fullmatch(request.scope["path"])
+        if key.read_only and not reads:
             raise Forbidden("the API key is read-only")
         return key.project
 

@@ -100,4 +100,5 @@ def response_for(error: Exception) -> Response:
 
 def _without_source(error: Mapping[str, Any]) -> Mapping[str, Any]:
     """FastAPI starts each location with `body`, `query` or `header`."""
-    return {**error, "loc": error["loc"][1:] or error["loc"]}
+    names_its_field = isinstance(error.get("ctx", {}).get("error"), InvalidInput)
+    return {**error, "loc": error["loc"][1:]} if error["loc"][1:] or names_its_field else error

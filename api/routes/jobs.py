@@ -20,6 +20,16 @@ from epicohort.services.jobs import ending, state, submission
 MAX_WAIT_SECONDS = 300
 _KEEP_ALIVE_SECONDS = 10
 _WAIT = re.compile(r'(?:^|[,;])\s*wait\s*=\s*"?([0-9]+(?:\.[0-9]+)?)', re.IGNORECASE)
+_EVENT = {
+    "type": "object",
+    "properties": {
+        "data": {
+            "type": "string",
+            "contentMediaType": "application/json",
+            "contentSchema": {"$ref": "#/components/schemas/Job"},
+        }
+    },
+}
 
 Prefer = Annotated[
     str | None,
@@ -121,7 +131,7 @@ def get_job_request(backend: TheBackend, project: Project, job_id: str) -> dict[
 @router.get(
     "/{job_id}/events",
     response_class=StreamingResponse,
-    responses={200: {"content": {"text/event-stream": {"schema": {"type": "string"}}}}},
+    responses={200: {"content": {"text/event-stream": {"itemSchema": _EVENT}}}},
 )
 def stream_job_events(
     request: Request, backend: TheBackend, project: Project, job_id: str

@@ -35,7 +35,7 @@ def _fields(key: "ApiKey") -> dict[str, Any]:
 def create(
     project: Annotated[str, typer.Option(help="The key sees only this project.")] = "default",
     name: Annotated[str, typer.Option(help="A reminder of who has it.")] = "",
-    read_only: Annotated[bool, typer.Option("--read-only", help="Allow only GET.")] = False,
+    read_only: Annotated[bool, typer.Option("--read-only", help="It can change nothing.")] = False,
     data_dir: DataDir = None,
     as_json: AsJson = False,
 ) -> None:
