@@ -5,7 +5,7 @@ The peers use cells of constant force of infection, and are timed on an even sam
 
 import math
 from collections.abc import Callable
-from functools import partial
+from functools import cache, partial
 from itertools import product
 from typing import NamedTuple
 
@@ -131,16 +131,23 @@ def _richardson(coarse: Callable[[], float], fine: Callable[[], float]) -> float
     return (4 * fine() - coarse()) / 3
 
 
-def r0_by_point(tolerance: float) -> dict[tuple[float, float], float]:
-    grid = compute(REQUEST, tolerance=tolerance).tables["grid"].to_pylist()
+@cache
+def _converged() -> dict[tuple[float, float], float]:
+    grid = compute(REQUEST, tolerance=1e-7).tables["grid"].to_pylist()
     return {(row["age_gap_mean"], row["age_gap_sd"]): row["r0"] for row in grid}
 
 
+def checked_error(rows: list[dict[str, float]]) -> float:
+    """The worst relative error in a sweep's grid, which must be whole and within the tolerance."""
+    truth = _converged()
+    error = max(abs(row["r0"] / truth[row["age_gap_mean"], row["age_gap_sd"]] - 1) for row in rows)
+    if len(rows) != POINTS or error > TOLERANCE:
+        raise AssertionError(f"the sweep has {len(rows)} points, and is off by {error:.1e}")
+    return error
+
+
 def measure() -> list[Measurement]:
-    truth = r0_by_point(1e-7)
-    own_error = max(abs(r0 / truth[point] - 1) for point, r0 in r0_by_point(TOLERANCE).items())
-    if own_error > TOLERANCE:
-        raise AssertionError(f"the sweep is off by {own_error:.1e}")
+    truth, own_error = _converged(), checked_error(compute(REQUEST).tables["grid"].to_pylist())
     peers = {
         "warm ARPACK on the reduced operator, at the grid it needs": False,
         "the same, extrapolating from two coarser grids": True,

@@ -53,7 +53,7 @@ def _live_types(apply: Apply, size: int) -> Floats:
 
 
 def _bounds(apply: Apply, vector: Floats, image: Floats, tolerance: float) -> tuple[float, float]:
-    live = vector > 0
+    live = vector != 0
     ratios = np.divide(image, vector, out=np.zeros(len(vector)), where=live)
     lower, upper = float(ratios[live].min()), float(ratios.max())
     if not np.isfinite(upper):

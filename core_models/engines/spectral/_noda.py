@@ -50,7 +50,7 @@ def _bounds(matrix: Floats, vector: Floats, tolerance: float, work: Floats) -> t
     lower, upper = np.inf, 0.0
     for i in range(size):
         work[i] = 0.0
-        if vector[i] > 0:
+        if vector[i] != 0:
             work[i] = _dot(matrix[i], vector) / vector[i]
             if not work[i] < np.inf:
                 return 0.0, np.inf
@@ -117,11 +117,18 @@ def noda(matrix: Floats, vector: Floats, tolerance: float) -> tuple[float, float
         vector[i] = max(vector[i], FLOOR) if live[i] else 0.0
     work, factors = np.empty(size), np.empty((size, size))
     lower, upper = _bounds(matrix, vector, tolerance, work)
-    margin = 1e-14
-    for _ in range(_MAX_FACTORISATIONS):
+    margin, too_low = 1e-14, 0.0
+    for attempt in range(_MAX_FACTORISATIONS):
         if lower >= upper * (1 - tolerance) or upper == np.inf:
             break
-        if not _factorise(matrix, upper * (1 + margin), factors):
+        too_low = max(too_low, lower)
+        if attempt > 8 and upper > 2 * too_low:
+            # From a wild start the bound falls slowly, so bisect its logarithm.
+            shift = upper * max(too_low / upper, 1e-40) ** 0.5
+            if not _factorise(matrix, shift, factors):
+                too_low = shift
+                continue
+        elif not _factorise(matrix, upper * (1 + margin), factors):
             margin *= 10
             continue
         for _ in range(3 + size // 25):

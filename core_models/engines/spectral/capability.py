@@ -3,7 +3,9 @@
 import math
 from collections import defaultdict
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from functools import cache, partial
+from types import MappingProxyType
 from typing import Any
 
 import pyarrow as pa
@@ -23,6 +25,18 @@ class SpectralModel(Model[P]):
     """A model whose `r0`, with its tables and sweeps, follows from `reproduction_numbers`."""
 
     reproduction_numbers: Sequence[ReproductionNumber]
+    derived_outputs: Mapping[str, Quantity] = MappingProxyType({})
+    """Further outputs of `r0`, which `derive` computes."""
+    derived_from: Sequence[str] = ()
+    """The engine's outputs that those need."""
+
+    def derive(self, name: str, parameters: P, found: Mapping[str, float | None]) -> float | None:
+        raise NotImplementedError
+
+    def threshold(self, parameters: P, time: float) -> float:
+        """The first reproduction number, as well as the grid allows, to compare with 1."""
+        solver = Solver(self.numbers_for(parameters)[0], Accuracy(self.default_tolerance))
+        return solver.radius(parameters, time, with_error=False).value
 
     def numbers_for(self, parameters: P) -> Sequence[ReproductionNumber]:
         """Those that exist for these parameters. The others' outputs are null."""
@@ -30,7 +44,7 @@ class SpectralModel(Model[P]):
 
     @property
     def r0_outputs(self) -> Mapping[str, Quantity]:
-        outputs = {}
+        outputs: dict[str, Quantity] = {}
         for number in self.reproduction_numbers:
             outputs |= common(number.name)
             outputs[number.error_name] = Quantity(
@@ -38,7 +52,7 @@ class SpectralModel(Model[P]):
             )
             if number.growth_name and number.doubling_name:
                 outputs |= common(number.growth_name, number.doubling_name)
-        return outputs
+        return outputs | dict(self.derived_outputs)
 
     def check(self, parameters: P, accuracy: Accuracy) -> None:
         for number in self.numbers_for(parameters):
@@ -48,7 +62,8 @@ class SpectralModel(Model[P]):
 
     def r0_evaluator(self, outputs: Sequence[str], accuracy: Accuracy) -> Evaluator:
         solver_for = cache(partial(Solver, accuracy=accuracy))
-        wanted = frozenset(outputs)
+        derived = [name for name in outputs if name in self.derived_outputs]
+        wanted = {*outputs, *(self.derived_from if derived else ())}
 
         def evaluate(parameters: P, time: float) -> dict[str, float | None]:
             found: dict[str, float | None] = {}
@@ -60,6 +75,8 @@ class SpectralModel(Model[P]):
                     found[number.name], found[number.error_name] = radius.value, radius.error
                 if number.growth_name in wanted or number.doubling_name in wanted:
                     found |= _growth_outputs(number, _rate(solver, parameters, time))
+            for name in derived:
+                found[name] = self.derive(name, parameters, found)
             return {name: found.get(name) for name in outputs}
 
         return evaluate
@@ -72,8 +89,10 @@ class SpectralModel(Model[P]):
             with progress.portion(index / len(numbers), (index + 1) / len(numbers)):
                 for name, part in self._report(Solver(number, accuracy), parameters, time, result):
                     parts[name].append(part)
+        for name in self.derived_outputs:
+            result.summary[name] = self.derive(name, parameters, result.summary)
         result.tables = {name: stacked(tables) for name, tables in parts.items()}
-        return result
+        return replace(result)
 
     def _report(
         self, solver: Solver, parameters: P, time: float, result: Result

@@ -72,5 +72,5 @@ def _slopes(
             slopes[index] = (scaled(name, 1 + up) - scaled(name, 1 - _NUDGE)) / (up + _NUDGE)
     if of_growth:
         fall = radius(level.generation, rate - _NUDGE) - radius(level.generation, rate + _NUDGE)
-        slopes *= 2 * _NUDGE / fall
+        slopes *= 2 * _NUDGE / fall if fall > 0 else math.nan
     return slopes

@@ -28,7 +28,8 @@ class Action:
     def matrix(self) -> Floats:
         if self.size > MAX_MATRIX_SIZE:
             raise ComputationFailed("The grid is too fine to tabulate; use a larger 'step'.")
-        return np.column_stack([self.apply(unit) for unit in np.eye(self.size)])
+        with np.errstate(over="ignore", invalid="ignore"):
+            return np.column_stack([self.apply(unit) for unit in np.eye(self.size)])
 
     @property
     def T(self) -> "Action | Floats":

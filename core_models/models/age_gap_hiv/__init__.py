@@ -7,18 +7,12 @@ from types import MappingProxyType
 from epicohort.core_models.age_groups import AgeGroup
 from epicohort.core_models.arrays import Floats
 from epicohort.core_models.engines.spectral import ReproductionNumber, SpectralModel
-from epicohort.core_models.model import Accuracy, Evaluator, Projection, Quantity
+from epicohort.core_models.model import Accuracy, Projection, Quantity
 from epicohort.core_models.models.age_gap_hiv import equilibrium, projection
 from epicohort.core_models.models.age_gap_hiv.invasion import ANY_KERNEL, GAUSSIAN
 from epicohort.core_models.models.age_gap_hiv.parameters import AGE_LIMITS, AgeGapParameters
 from epicohort.core_models.parameters import ParameterSet, Timeline
 from epicohort.core_models.results import Notice, Result
-
-_FACTOR = "annual_growth_factor"
-
-
-def _factor(growth_rate: float | None) -> float | None:
-    return None if growth_rate is None else math.exp(growth_rate)
 
 
 class AgeGapHiv(SpectralModel[AgeGapParameters]):
@@ -58,34 +52,26 @@ class AgeGapHiv(SpectralModel[AgeGapParameters]):
     indicators = MappingProxyType(projection.INDICATORS)
     equilibrium_outputs = MappingProxyType(equilibrium.OUTPUTS)
     reproduction_numbers = (GAUSSIAN,)
+    derived_outputs = MappingProxyType(
+        {"annual_growth_factor": Quantity("Yearly growth of a small outbreak: exp(growth_rate)")}
+    )
+    derived_from = ("growth_rate",)
+
+    def derive(
+        self, name: str, parameters: AgeGapParameters, found: Mapping[str, float | None]
+    ) -> float | None:
+        rate = found["growth_rate"]
+        return math.exp(rate) if rate is not None and rate < 700 else None
 
     def numbers_for(self, parameters: AgeGapParameters) -> Sequence[ReproductionNumber]:
         return self.reproduction_numbers if parameters.mixing is None else (ANY_KERNEL,)
 
-    @property
-    def r0_outputs(self) -> Mapping[str, Quantity]:
-        factor = Quantity("exp(growth_rate): the factor by which a small outbreak grows in a year")
-        return {**super().r0_outputs, _FACTOR: factor}
-
     def r0(self, parameters: AgeGapParameters, time: float, accuracy: Accuracy) -> Result:
         result = super().r0(parameters, time, accuracy)
-        result.summary[_FACTOR] = _factor(result.summary["growth_rate"])
         if parameters.mixing is not None:
             message = "'mixing' is given, so age_gap_mean and age_gap_sd have no effect."
             result.warnings.append(Notice("parameters_ignored", message))
         return result
-
-    def r0_evaluator(self, outputs: Sequence[str], accuracy: Accuracy) -> Evaluator:
-        if _FACTOR not in outputs:
-            return super().r0_evaluator(outputs, accuracy)
-        inner = super().r0_evaluator([*outputs, "growth_rate"], accuracy)
-
-        def evaluate(parameters: AgeGapParameters, time: float) -> dict[str, float | None]:
-            found = inner(parameters, time)
-            found = {**found, _FACTOR: _factor(found["growth_rate"])}
-            return {name: found[name] for name in outputs}
-
-        return evaluate
 
     def equilibrium(self, parameters: AgeGapParameters, time: float, accuracy: Accuracy) -> Result:
         return equilibrium.equilibrium(parameters, accuracy)

@@ -88,16 +88,18 @@ def _reach(
     for i in range(len(targets)):
         centres[i], logs[i] = targets[i] + gap, target_logs[i]
     spread = lift + _spread(target_logs) + _spread(point_logs.ravel())
-    band, middle = sd * math.sqrt(2 * (_CUT + spread)), tilt * sd**2
+    band = sd * math.sqrt(2 * (_CUT + spread))
+    # The tilt moves the peak, perhaps past the last age, so the band is widened and not moved.
+    tilted_band = band + tilt * sd**2
     low = high = len(targets)
     curvature, peak = 0.5 / sd**2, force / (sd * math.sqrt(2 * math.pi))
     row, later = sources, pieces[-1, _STOP]
     for piece in range(len(pieces) - 1, -1, -1):
         stop = pieces[piece, _STOP]
         kept = math.exp(-decay * (later - stop))
-        while high > 0 and centres[high - 1] > pieces[piece, _POINTS + order - 1] - middle + band:
+        while high > 0 and centres[high - 1] > pieces[piece, _POINTS + order - 1] + band:
             high -= 1
-        while low > 0 and centres[low - 1] > stop - middle - band:
+        while low > 0 and centres[low - 1] > stop - tilted_band:
             low -= 1
         later = stop
         for i in range(padded):

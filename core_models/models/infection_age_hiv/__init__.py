@@ -1,0 +1,119 @@
+"""HIV by age and time since infection, in a one-sex community fed by immigration (Inaba)."""
+
+from collections.abc import Sequence
+from functools import partial
+from types import MappingProxyType
+
+from epicohort.core_models.age_groups import AgeGroup
+from epicohort.core_models.arrays import Floats
+from epicohort.core_models.engines.spectral import ReproductionNumber, SpectralModel, halved_until
+from epicohort.core_models.indicators import common
+from epicohort.core_models.model import Accuracy, Projection, Quantity
+from epicohort.core_models.models._refined import age_grid, equilibrium_refined, project_refined
+from epicohort.core_models.models.infection_age_hiv import equilibrium
+from epicohort.core_models.models.infection_age_hiv.community import generation
+from epicohort.core_models.models.infection_age_hiv.parameters import InfectionAgeParameters
+from epicohort.core_models.models.infection_age_hiv.projection import Epidemic
+from epicohort.core_models.parameters import ParameterSet, Timeline
+from epicohort.core_models.results import Result
+
+_MAX_CELLS = 2000
+_STEADY = {
+    "susceptible": Quantity("People without HIV", "people"),
+    "infected": Quantity("People with HIV, before AIDS", "people"),
+    "aids": Quantity("People with AIDS, who take no partners", "people"),
+    **common("population", "hiv_prevalence", "hiv_incidence", "lifetime_hiv_risk"),
+    **common("hiv_infections", "hiv_deaths"),
+}
+
+
+def _resolving_step(p: InfectionAgeParameters) -> float:
+    return halved_until(p.age_gap_sd / 2, 0.5)
+
+
+class InfectionAgeHiv(SpectralModel[InfectionAgeParameters]):
+    id = "infection_age_hiv"
+    title = "HIV by age and time since infection"
+    question = (
+        "Can HIV invade a one-sex community fed by immigration, when infectiousness depends on "
+        "time since infection and mixing on age, and how fast does it then grow?"
+    )
+    citations = ("Inaba H. The invasion problem for the HIV infection in a homosexual community.",)
+    caveats = (
+        "The source proves a threshold and gives no forms or numbers. Every default is "
+        "illustrative, and fits no population.",
+        "Mixing is balanced, so the partners that people find only approximate "
+        "partner_change_rate, unless mixing is proportionate.",
+        "People with AIDS take no partners, and every arrival is uninfected.",
+    )
+    parameter_class = InfectionAgeParameters
+    parameter_sets = MappingProxyType(
+        {
+            "illustrative": ParameterSet(
+                "Shows the mechanism; not calibrated", tag="reconstructed"
+            ),
+            "proportionate": ParameterSet(
+                "The same, with no preference for partners' ages",
+                {"age_gap_sd": 1e6},
+                "reconstructed",
+            ),
+        }
+    )
+    structural = frozenset({"min_age", "max_age", "seed_prevalence"})
+    # Set by what a projection can afford. The grids for R0 start fine enough for 1e-4.
+    default_tolerance = 2e-3
+    seconds_per_point = 0.015
+    seconds_per_equilibrium = 0.5
+    seconds_per_projection = 1.5
+    indicators = MappingProxyType(
+        {
+            **_STEADY,
+            "aids_cases": Quantity("New cases of AIDS", "people a year"),
+            "cumulative_aids_cases": Quantity("Cases of AIDS since the model's start", "people"),
+            **common("cumulative_hiv_infections", "cumulative_hiv_deaths"),
+            **common("cumulative_entries", "cumulative_exits"),
+        }
+    )
+    equilibrium_outputs = MappingProxyType(
+        {**_STEADY, "hiv_prevalence_error": Quantity("Estimated absolute error of hiv_prevalence")}
+    )
+    reproduction_numbers = (
+        ReproductionNumber(
+            generation,
+            first_step=lambda p: min(_resolving_step(p), 0.25),
+            finest_step=lambda p: (p.max_age - p.min_age) / _MAX_CELLS,
+            orders=(2, 4),
+        ),
+    )
+
+    def equilibrium(
+        self, parameters: InfectionAgeParameters, time: float, accuracy: Accuracy
+    ) -> Result:
+        p, step = parameters, _resolving_step(parameters)
+        return equilibrium_refined(
+            partial(equilibrium.steady_under, p, time),
+            partial(equilibrium.endemic_force, p, time),
+            partial(equilibrium.is_stable, p, time, step),
+            age_grid(p.min_age, p.max_age, step),
+            self.threshold(p, time),
+            accuracy,
+        )
+
+    def project(
+        self, timeline: Timeline, times: Floats, age_groups: Sequence[AgeGroup], accuracy: Accuracy
+    ) -> Projection:
+        p = timeline.base
+        in_force = [p, *map(timeline.at, timeline.breakpoints)]
+        return project_refined(
+            lambda grid: Epidemic(timeline, grid).project(times, age_groups),
+            (p.min_age, p.max_age),
+            Accuracy(self.default_tolerance, min(0.25, *map(_resolving_step, in_force))),
+            accuracy,
+            {"hiv_prevalence", "lifetime_hiv_risk"},
+        )
+
+    def is_costly(self, parameters: InfectionAgeParameters) -> bool:
+        return True
+
+
+MODEL = InfectionAgeHiv()
