@@ -35,7 +35,7 @@ def _countries() -> dict[str, Area]:
     found = {}
     for country in pycountry.countries:
         area = Area(getattr(country, "common_name", country.name), country.alpha_3)
-        names = [country.name, area.name, getattr(country, "official_name", country.name)]
+        names = [country.name, str(area.name), getattr(country, "official_name", country.name)]
         codes = [country.alpha_2, country.alpha_3, country.numeric, country.numeric.lstrip("0")]
         for name in (*names, *codes, *_OTHER_NAMES.get(country.alpha_3, ())):
             found[_key(name)] = area

@@ -42,7 +42,9 @@ def read_couples(
     omissions: Omissions,
 ) -> Tidied:
     columns = _columns(table, labels, given)
-    places = {role: labels[role] for role in ("area", "code") if role in labels}
+    places: dict[str, list[int]] = {
+        role: labels[role] for role in ("area", "code") if role in labels
+    }
     layout = Layout(places, [Measure(columns["female_age"], "", Facets())])
     numeric = {role: columns[role] for role in COUPLE_NUMBERS if role in columns}
     numbers = table.numbers(list(numeric.values()), options)

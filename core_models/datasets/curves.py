@@ -11,6 +11,7 @@ import pyarrow as pa
 from epicohort.core_models.age_groups import AgeGroup
 from epicohort.core_models.arrays import Floats
 from epicohort.core_models.datasets.indicators import KINDS
+from epicohort.core_models.datasets.rows import holds_couples
 from epicohort.core_models.datasets.selection import (
     Record,
     Selection,
@@ -61,7 +62,8 @@ def curve_from(rows: pa.Table, selection: CurveSelection, slot: Slot) -> Any:
     """The curve as JSON: a number, a table, or one of those for each sex."""
     moment = selection.time if isinstance(selection.time, float | int) else None
     changes: dict[str, Any] = {} if moment is None else {"time": None}
-    if selection.indicator is None and slot.subject in rows["indicator"].unique().to_pylist():
+    held = [] if holds_couples(rows) else rows["indicator"].unique().to_pylist()
+    if selection.indicator is None and slot.subject in held:
         changes["indicator"] = slot.subject
     chosen = select(rows, selection.model_copy(update=changes))
     _require_suitable(chosen, slot)

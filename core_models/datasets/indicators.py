@@ -40,7 +40,7 @@ _WORDINGS = {
 }
 _FILLER_WORDS = (
     "a adult adults among annual at by cause causes estimated five for group groups in of rate "
-    "rates single specific the with year"
+    "person py rates single specific the with year years"
 )
 _FILLER = frozenset(_FILLER_WORDS.split())
 _SYNONYMS = {

@@ -13,12 +13,13 @@ from epicohort.core_models.datasets.labels import (
     Moment,
     age_span,
     date_order,
+    has_months,
     moment_of,
     not_an_age,
     sex_of,
 )
 from epicohort.core_models.datasets.layout import Layout
-from epicohort.core_models.datasets.numbers import Numbers
+from epicohort.core_models.datasets.numbers import Numbers, is_number
 from epicohort.core_models.datasets.options import ReadOptions
 from epicohort.core_models.datasets.text import squeeze
 from epicohort.core_models.errors import InvalidInput, printable
@@ -51,18 +52,35 @@ def blank_label() -> InvalidInput:
     )
 
 
+def drop_total(table: Table, labels: dict[str, list[int]]) -> None:
+    """Set aside a last row that sums or averages the columns, which is no area's or year's own."""
+    if len(table.rows) < 2:
+        return
+    last = table.rows[-1]
+    index = next(i for i, cell in enumerate(last.cells) if cell != "")
+    if squeeze(text_of(last.cells[index])) not in _SUMMARIES:
+        return
+    has_totals = any(index in labels.get(role, ()) for role in ("age", "sex", "subarea"))
+    if not has_totals and all(row.cells[index] != last.cells[index] for row in table.rows[:-1]):
+        table.skipped.append(table.rows.pop())
+
+
 def rows_by_area(table: Table, layout: Layout, wanted: str | None) -> list[tuple[Row, Area]]:
     """The rows of the wanted area, or all of them, each with its area."""
     if not layout.labels.keys() & {"area", "subarea", "code"}:
         given = named_area(wanted) if wanted else Area()
         return [(row, given) for row in table.rows]
     areas: dict[tuple[Cell, ...], Area] = {}
+    first_spelling: dict[str | None, Area] = {}
     found = []
     for row in table.rows:
         if (cells := layout.area_cells(row)) not in areas:
-            areas[cells] = layout.area(row)
+            area = layout.area(row)
+            areas[cells] = first_spelling.setdefault(
+                area.name and (squeeze(area.name) or area.name), area
+            )
         area = areas[cells]
-        if area.name is None and any(row.cells[m.index] != "" for m in layout.measures):
+        if area.name is None and any(is_number(row.cells[m.index]) for m in layout.measures):
             column = next(
                 layout.labels[r][0] for r in ("area", "subarea", "code") if r in layout.labels
             )
@@ -83,7 +101,8 @@ class Keys:
         self, table: Table, layout: Layout, numbers: Numbers, options: ReadOptions
     ) -> None:
         self._table, self._layout, self._numbers = table, layout, numbers
-        self._dates = options.dates or date_order({layout.text("time", row) for row in table.rows})
+        times = {layout.text("time", row) for row in table.rows}
+        self._dates, self._monthly = options.dates or date_order(times), has_months(times)
         self._age = next((role for role in ("age", "age_start") if role in layout.labels), None)
         roles = ("time", "age", "age_start", "age_end", "sex")
         self._columns = [layout.labels[role][0] for role in roles if role in layout.labels]
@@ -135,7 +154,7 @@ class Keys:
         return text
 
     def moment(self, cell: Cell) -> Moment:
-        if isinstance(cell, str) and (moment := moment_of(cell, self._dates)):
+        if isinstance(cell, str) and (moment := moment_of(cell, self._dates, months=self._monthly)):
             return moment
         number = self._numbers.read(cell)
         if number.status != "read" or number.unit or not 0 <= number.value <= LATEST_YEAR:

@@ -19,7 +19,9 @@ _SEXES = {
     "maleandfemale malesandfemales menandwomen ensemble",
 }
 _SEX_OF = {word: sex for sex, names in _SEXES.items() for word in names.split()}
-_AGE_WORDS = re.compile(r"age ?group|age[ds]?|years?|yrs?|\bold\b|\bans\b|\bof\b|adults?|[:'\"=]")
+_AGE_WORDS = re.compile(
+    r"age ?group|age[ds]?|years?|yrs?|\bold\b|\bans\b|\bof\b|adults?|[:'\"]|(?<![<>])="
+)
 _MONTHS = [name.lower() for name in calendar.month_abbr[1:]]
 _MONTH = rf"(?:{'|'.join(_MONTHS)})[a-z]*\.?"
 _DATE_LIKE = re.compile(
@@ -149,6 +151,7 @@ def period_of(text: str) -> Moment | None:
     return Moment((first + last) / 2, f"{first}-{last}" if last > first else None)
 
 
+_YEAR_MONTH = re.compile(r"(\d{4})[-/](0[1-9]|1[0-2])")
 _NUMERIC_DATE = re.compile(r"(\d\d?)[-/.](\d\d?)[-/.](\d{4})(?:,? \d\d?:.*)?")
 
 
@@ -159,11 +162,19 @@ def date_order(texts: Iterable[str]) -> str | None:
     return None if day_first == month_first else "day_first" if day_first else "month_first"
 
 
-def moment_of(text: str, dates: str | None) -> Moment | None:
+def has_months(texts: Iterable[str]) -> bool:
+    """Whether times such as `2005-06` are months, since some of them cannot be periods."""
+    found = [text for text in map(fold, texts) if _YEAR_MONTH.fullmatch(text)]
+    return len({text[:4] for text in found}) < len(found) or not all(map(period_of, found))
+
+
+def moment_of(text: str, dates: str | None, *, months: bool = False) -> Moment | None:
     """A period or a date. Plain numbers are for the file's own number format to read."""
     folded = fold(text)
     if match := re.fullmatch(r"(?:yr|y|x)([12]\d{3})", folded):
         return Moment(float(match[1]))
+    if months and (match := _YEAR_MONTH.fullmatch(folded)):
+        return Moment(int(match[1]) + (int(match[2]) - 0.5) / 12)
     if match := re.fullmatch(r"(\d{4})[-/.](\d\d?)[-/.](\d\d?)(?:[t ]\d\d?:.*)?", folded):
         year, month, day = map(int, match.groups())
     elif match := _NUMERIC_DATE.fullmatch(folded):

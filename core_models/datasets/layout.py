@@ -11,7 +11,7 @@ from epicohort.core_models.datasets.labels import age_span, looks_like_date, not
 from epicohort.core_models.datasets.numbers import is_number
 from epicohort.core_models.datasets.options import ReadOptions
 from epicohort.core_models.datasets.text import fold, listed, squeeze
-from epicohort.core_models.datasets.vocabulary import Facets, facets_of, role_of
+from epicohort.core_models.datasets.vocabulary import Facets, facets_of, names_an_interval, role_of
 from epicohort.core_models.errors import InvalidInput, printable, unknown_name
 
 LABELS = ("area", "code", "time", "age", "age_start", "age_end", "sex", "indicator", "unit")
@@ -19,6 +19,7 @@ PARTS = ("value", "lower", "upper", "sample_size")
 COUPLES = ("female_age", "male_age", "union_year", "age_at_union", "weight", "count", "cluster")
 _SEVERAL = ("code", "indicator")
 _SAMPLE = 200
+_RANGE = re.compile(r"[\[(]?([\d<][\d.,% ]*?) ?(?:-|to|;|, ) ?([\d<][\d.,% ]*)[\])]?")
 
 
 @dataclass(frozen=True)
@@ -106,6 +107,20 @@ def fill_down(table: Table, labels: dict[str, list[int]]) -> None:
         for index in columns:
             if row.cells[index] == "" and not (new_area and index in codes):
                 row.cells[index] = above.cells[index]
+
+
+def split_intervals(table: Table) -> None:
+    """Make two columns, of lower and upper bounds, of each column of ranges such as `17-20`."""
+    for index in reversed(range(len(table.headings))):
+        heading = table.headings[index]
+        if not names_an_interval(heading) or not any(
+            _RANGE.fullmatch(fold(text_of(cell))) for cell in _sample(table, index)
+        ):
+            continue
+        table.headings[index : index + 1] = [f"{heading} lower", f"{heading} upper"]
+        for row in table.rows:
+            match = _RANGE.fullmatch(fold(text_of(row.cells[index])))
+            row.cells[index : index + 1] = match.groups() if match else [row.cells[index]] * 2
 
 
 def layout_of(table: Table, labels: dict[str, list[int]], given: dict[int, str]) -> Layout:

@@ -19,7 +19,8 @@ _FORMATS = {
     )
     for name, (mark, group) in _MARKS.items()
 }
-_INTERVAL = re.compile(r"(.+?) ?[\[(](.+?) ?(?:(?<!e)-|to|;|, ) ?(.+?)[\])]")
+_INTERVAL = re.compile(r"([^\[(]{1,30}?) ?[\[(](.{1,30}?) ?(?:(?<!e)-|to|;|, ) ?(.{1,30}?)[\])]")
+_PLAIN = re.compile(r"[0-9]{1,30}(?:\.[0-9]+)?")
 _ERROR_CODE = re.compile(r"#[a-z/0]+[!?]?")
 
 
@@ -69,13 +70,16 @@ class Numbers:
         self._known: dict[str, Number] = {}
         self._usual, self._forced = usual, decimal
         self._marks = {decimal} if decimal else self._evidence(cells)
+        self._points = self._marks == {"point"}
 
     @staticmethod
     def _evidence(cells: Iterable[Cell]) -> set[str]:
         marks: set[str] = set()
-        for text in {cell for cell in cells if isinstance(cell, str)}:
+        for text in cells:
             # Only a cell with a mark that is not yet known for decimal can tell anything new.
-            if any(mark in text for name, (mark, _) in _MARKS.items() if name not in marks):
+            if isinstance(text, str) and (
+                ("." in text and "point" not in marks) or ("," in text and "comma" not in marks)
+            ):
                 readings = _readings(_bare(re.split(r"[\[(]", text, maxsplit=1)[0]))
                 if len(readings) == 1:
                     marks |= readings.keys()
@@ -88,6 +92,8 @@ class Numbers:
     def read(self, cell: Cell) -> Number:
         """Raises `InvalidInput` for a number that the file leaves ambiguous."""
         if isinstance(cell, str):
+            if self._points and _PLAIN.fullmatch(cell):
+                return Number("read", float(cell))
             if (number := self._known.get(cell)) is None:
                 number = self._known[cell] = self._read_text(cell)
             return number

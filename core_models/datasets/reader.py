@@ -9,6 +9,7 @@ import pyarrow as pa
 from epicohort.core_models.datasets.couples import read_couples
 from epicohort.core_models.datasets.files.grid import MAX_BYTES, text_of
 from epicohort.core_models.datasets.files.table import Table, open_table
+from epicohort.core_models.datasets.keys import drop_total
 from epicohort.core_models.datasets.labels import age_span
 from epicohort.core_models.datasets.layout import (
     fill_down,
@@ -16,6 +17,7 @@ from epicohort.core_models.datasets.layout import (
     keep_rows,
     label_columns,
     layout_of,
+    split_intervals,
 )
 from epicohort.core_models.datasets.options import ReadOptions
 from epicohort.core_models.datasets.reading import ColumnReading, Dataset, Omissions, Reading
@@ -39,8 +41,10 @@ def read_dataset(source: bytes | str | os.PathLike[str], /, **options: Any) -> D
 
 def read_bytes(data: bytes, options: ReadOptions) -> Dataset:
     table = open_table(data, options)
+    split_intervals(table)
     given = given_roles(table, options)
     labels = label_columns(table, given)
+    drop_total(table, labels)
     if options.fill_down:
         fill_down(table, labels)
     keep_rows(table, options)

@@ -2,7 +2,7 @@
 
 import pyarrow as pa
 
-MAX_ROWS = 1_000_000
+MAX_ROWS = 500_000
 MAX_COUPLES = 250_000
 
 SCHEMA = pa.schema(

@@ -28,7 +28,7 @@ _IN_WORDS = {
 
 
 def _time(value: object) -> object:
-    ends = value if isinstance(value, list) and len(value) == 2 else [value]
+    ends: list[Any] = value if isinstance(value, list) and len(value) == 2 else [value]
     if not all(type(end) in (int, float) and abs(end) <= 1e6 for end in ends) or ends[0] > ends[-1]:
         raise InvalidInput("", "must be a time, or [first, last]")
     return value

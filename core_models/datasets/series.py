@@ -1,5 +1,6 @@
 """The indicators in a table: which to keep, what each is called, and its unit."""
 
+import re
 from collections import Counter
 from dataclasses import dataclass, field
 from typing import Literal, NamedTuple
@@ -21,6 +22,9 @@ _POSSIBLE_PEAKS = {
     "mortality": (range(80, 131), 0.03, 3.0),
     "fertility": (range(20, 35), 0.02, 0.6),
 }
+
+
+_OF_PEOPLE = re.compile(r"(?i)\b(?:age[ds]?|years|adults?|(?:wo)?men|(?:fe)?males?|children)\b")
 
 
 class Key(NamedTuple):
@@ -58,7 +62,12 @@ class Titles:
         said = [facets_of(line) for line in lines]
         units = {f.unit for f in said if f.unit}
         units = units - {"count"} or units
-        sexes, ages = {f.sex for f in said if f.sex}, {f.ages for f in said if f.ages}
+        sexes = {f.sex for f in said if f.sex}
+        ages = {
+            f.ages
+            for f, line in zip(said, lines, strict=True)
+            if f.ages and _OF_PEOPLE.search(line)
+        }
         names = {
             n for f in said if (n := recognise(f.stem, UNITS[f.unit].kind if f.unit else None))
         }
@@ -89,8 +98,12 @@ def choose(found: list[Series], titles: Titles, options: ReadOptions) -> list[Se
     if not name:
         raise InvalidInput("indicator", "must contain a letter or a digit")
     if len({series.name for series in found}) > 1:
-        generic = [series for series in found if not series.name]
-        found = _called(found, wanted) or generic or _none_called(found, "indicator", wanted)
+        vague = _vaguely(found, name)
+        found = (
+            _called(found, wanted)
+            or vague * (len(vague) == 1)
+            or _none_called(found, "indicator", wanted)
+        )
     elif not options.column and contradict(found[0].name, name):
         raise InvalidInput("indicator", f"the file says that it holds {found[0].name}, not {name}")
     for series in found:
@@ -101,14 +114,19 @@ def choose(found: list[Series], titles: Titles, options: ReadOptions) -> list[Se
 def _name(found: list[Series], titles: Titles) -> None:
     for series in found:
         series.name = series.recognised or series.facets.name
-    if len(found) == 1 and titles.indicator:
-        own = found[0].name
-        if not own or (own not in KINDS and own in titles.indicator.split("_")):
-            found[0].name = titles.indicator
+    if titles.indicator and len(vague := _vaguely(found, titles.indicator)) == 1:
+        vague[0].name = titles.indicator
     counts = Counter(series.name for series in found)
     for series in found:
         if counts[series.name] > 1 and series.name not in KINDS and series.facets.unit:
             series.name = f"{series.name}_{series.facets.unit}".lstrip("_")
+
+
+def _vaguely(found: list[Series], name: str) -> list[Series]:
+    """The series with no name, or with just a part of this one, such as "prevalence"."""
+    return [
+        s for s in found if s.name not in KINDS and set(words(s.facets.stem)) <= set(words(name))
+    ]
 
 
 def _called(found: list[Series], wanted: str) -> list[Series]:
@@ -129,9 +147,9 @@ def unit_of(
 ) -> tuple[str, UnitSource] | None:
     """The unit in which a series is written, or `None` where nothing settles it."""
     values = [parts["value"].number for parts in series.cells.values() if "value" in parts]
-    if all(number.unit for number in values):
-        return "percent", "cells"
     unit = series.facets.unit
+    if all(number.unit for number in values):
+        return unit if unit in ("percent", "proportion") else str(values[0].unit), "cells"
     if unit == "count" and (option or titles.unit) in ("thousands", "millions"):
         unit = None
     if unit and option and alone and _differ(unit, option):
@@ -153,8 +171,11 @@ def _differ(one: str, other: str) -> bool:
 
 
 def _suits(unit: str, series: Series) -> bool:
-    counted = KINDS.get(series.name) == "count" or names_a_count(series.name)
-    return counted == (UNITS[unit].kind == "count")
+    """Whether a title's unit can be meant for this one of several series."""
+    if KINDS.get(series.name) == "count" or names_a_count(series.name):
+        return UNITS[unit].kind == "count"
+    is_share = series.name in KINDS or re.search("prev|rate|share|coverage|incidence", series.name)
+    return not series.facets.stem or (bool(is_share) and UNITS[unit].kind != "count")
 
 
 def _only_possible_unit(series: Series) -> str | None:
@@ -168,8 +189,9 @@ def _only_possible_unit(series: Series) -> str | None:
         return "per_year" if low <= peak <= high else None
     if kind not in (None, "count") or not all(value.is_integer() for value in values.values()):
         return None
-    counted = kind == "count" or names_a_count(series.name)
-    return "count" if counted or max(values.values()) > 1e5 else None
+    # Populations are so often in thousands that only the file's own heading vouches for one.
+    name = series.facets.stem if series.name == "population" else series.name
+    return "count" if names_a_count(name) or max(values.values()) > 1e5 else None
 
 
 def unstated_unit(series: Series) -> InvalidInput:

@@ -57,6 +57,10 @@ def tidy(table: Table, layout: Layout, options: ReadOptions, omissions: Omission
             unstated.append(series)
             continue
         kind, power = conversion(settled[0], series.name, KINDS.get(series.name))
+        if settled == ("count", "values"):
+            table.notes.append(
+                f"{series.name} is read as a plain count. If it is not, give unit=thousands."
+            )
         own = list(_records(gathering, series, labeller, settled[0], kind, power))
         records += own
         indicators.append(
@@ -195,7 +199,11 @@ def _records(
                 raise InvalidInput(
                     "missing" if value < 0 else "unit",
                     f"{printable(series.name)} cannot be {text} in the unit '{unit}'; "
-                    + (f"give missing={text} if it marks a gap" if value < 0 else "check the unit"),
+                    + (
+                        f"give missing={text} if it marks a gap"
+                        if value < 0
+                        else "check the unit, or give column"
+                    ),
                 )
         return result
 

@@ -56,6 +56,7 @@ _BOUNDS = {
     "upper": r"(?:ci)?(?:upper|high|hi|upr|ub|ucl|uci|ul|max)(?:ci|bound|limit|estimate)?",
 }
 _PERCENTILES = {"lower": r"(?<![\d.])2[.,]5 ?%", "upper": r"\b97[.,]5 ?%"}
+_DATE_OR_CLOCK = re.compile(r"\d+([-/.])\d\d?\1\d+(?![-/.]?\d)|\d\d?:\d\d(?::\d\d)?")
 _YEAR = r"(?:1[89]|2[012])\d\d"
 _PERIOD = re.compile(rf"(?<![\d.,])x?({_YEAR})(?:(?: ?(?:-|to) ?|[ ./])({_YEAR})|[-/](\d\d))(?!\d)")
 _ONE_YEAR = re.compile(rf"(?:\b(?:x|yr?|year ))?(?<![\d.,])({_YEAR})(?:[.,]0+)?(?![.,]?\d)")
@@ -68,8 +69,8 @@ _OTHER_AGES = re.compile(
     r"|\ball ages\b|\by (?:ge|lt) ?\d{1,3}\b"
 )
 _SEX_WORDS = {
-    "female": re.compile(r"females?\b|\b(?:women|woman|girls)\b"),
-    "male": re.compile(r"(?<!fe)males?\b|\b(?:men|boys)\b"),
+    "female": re.compile(r"(?:\b|(?<=pop))females?\b|\b(?:women|woman|girls)\b"),
+    "male": re.compile(r"(?:\b|(?<=pop))males?\b|\b(?:men|boys)\b"),
 }
 _GENERIC_WORDS = (
     "age aged ages all both bound central ci data estimate estimates fact limit mean median "
@@ -81,6 +82,12 @@ _GENERIC = frozenset(_GENERIC_WORDS.split())
 def role_of(heading: str) -> tuple[str, int] | None:
     """The role of a column that labels rows, and its rank among the headings for that role."""
     return _ROLES.get(squeeze(heading)) or _ROLES.get(squeeze(re.sub(r"\(.*\)", "", heading[:200])))
+
+
+def names_an_interval(heading: str) -> bool:
+    """Whether a heading is that of both bounds at once, as "95% CI" is."""
+    text = fold(heading).replace("_", " ")
+    return bool(re.search(rf"\b{_LEVEL}\b", text)) and facets_of(heading).part == "value"
 
 
 @dataclass(frozen=True)
@@ -107,7 +114,9 @@ def facets_of(heading: str, *, timed: bool = True) -> Facets:
     if ages := age_span(heading):
         return Facets(ages=None if ages == (0, None) else ages)
     spaced = re.sub(r"(?<=[a-z])(?=[A-Z])", " ", heading[:500]).replace("_", " ")
-    text = _CONFIDENCE.sub(" ", fold(spaced)).replace("total fertility", "tfr")
+    text = _CONFIDENCE.sub(" ", _DATE_OR_CLOCK.sub(" ", fold(spaced))).replace(
+        "total fertility", "tfr"
+    )
     for bound, pattern in _PERCENTILES.items():
         text = re.sub(pattern, f" {bound} ", text)
     moment, text = _take_time(text) if timed else (None, text)

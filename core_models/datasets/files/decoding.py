@@ -22,7 +22,7 @@ _OTHER_FORMATS = {
 _NOT_CHARACTER_SETS = ("idna", "punycode", "raw-unicode-escape", "unicode-escape", "undefined")
 # What another script or code page looks like when it is read as Western European.
 _GARBLED = re.compile(
-    r"[À-ÿ]{3}|[a-z][À-ÖØ-ÞŽŠŒŸ][a-z]|\d[À-ÖØ-öø-ÿ]\d"
+    r"[À-ÿ]{3}|[^ -~]{4}|[a-z][À-ÖØ-ÞŽŠŒŸ][a-z]|\d[À-ÖØ-öø-ÿ]\d"
     r"|[^\W\d][ƒ„…†‡‰™¡-¬¯-³µ-¿\u02c6\u02dc\u2039\u203a][^\W\d]"
 )
 
@@ -37,8 +37,14 @@ def decode(data: bytes, encoding: str | None) -> tuple[str, str, tuple[str, ...]
         return _checked(_decode_as(data, name)), name, ()
     try:
         return _checked(data.decode("utf-8")), "utf-8", ()
-    except UnicodeDecodeError:
-        text = _checked(data.decode("cp1252", errors="replace"))
+    except UnicodeDecodeError as error:
+        line = data.count(b"\n", 0, error.start) + 1
+    text = _checked(data.decode("cp1252", errors="replace"))
+    lenient = data.decode("utf-8", errors="replace")
+    if len(re.findall("[^\x00-\x7f\ufffd]", lenient)) > 2 * lenient.count("\ufffd"):
+        raise InvalidInput(
+            "file", f"is UTF-8 but for a damaged character on line {line}; retype it"
+        )
     odd = [word for word in re.findall(r'[^\t\r\n ,;"]+', text) if not word.isascii()]
     if garbled := [word for word in odd if "\ufffd" in word or _GARBLED.search(word)]:
         raise InvalidInput(
@@ -75,7 +81,8 @@ def _decode_as(data: bytes, name: str) -> str:
 def _checked(text: str) -> str:
     text = text.lstrip("\ufeff").rstrip("\x00\x1a")
     if "\x00" in text:
-        raise InvalidInput("file", "is not text, JSON or an xlsx workbook")
+        line = text.count("\n", 0, text.index("\x00")) + 1
+        raise InvalidInput("file", f"is neither text nor xlsx: line {line} has a NUL character")
     start = text[:400].lstrip().lower()
     if start.startswith(("<!doctype", "<html", "<?xml")):
         raise InvalidInput("file", "is a web page or XML, not a table; download the CSV itself")

@@ -21,7 +21,7 @@ _SPACE = re.compile(r"\s*")
 
 
 def is_json(text: str) -> bool:
-    return bool(re.match(r'\s*(?:\{|\[\s*[\[{\]"\d])', text))
+    return bool(re.match(r'(?:\s|//[^\n]*\n)*+(?:\{|\[\s*[\[{\]"\d])', text))
 
 
 def json_rows(text: str) -> tuple[list[Row], tuple[str, ...]]:

@@ -19,7 +19,7 @@ from epicohort.core_models.datasets.indicators import recognise
 from epicohort.core_models.datasets.labels import age_span
 from epicohort.core_models.datasets.numbers import Numbers, is_number
 from epicohort.core_models.datasets.options import ReadOptions
-from epicohort.core_models.datasets.text import listed, squeeze
+from epicohort.core_models.datasets.text import fold, listed, squeeze
 from epicohort.core_models.datasets.vocabulary import facets_of, role_of
 from epicohort.core_models.errors import InvalidInput, printable
 
@@ -83,6 +83,7 @@ def _grids(data: bytes, options: ReadOptions) -> list[Grid]:
     text, encoding, notes = decode(data, options.encoding)
     if not text.strip():
         raise InvalidInput("file", "is empty")
+    text = re.sub(r"\A\s*```.*|```\s*\Z", "", text)
     if records.is_json(text):
         rows, titles = records.json_rows(text)
         return [Grid("json", lambda: iter(rows), encoding, titles=titles, notes=notes)]
@@ -162,7 +163,8 @@ def _score(texts: list[str], named: set[str]) -> int:
 def _holds_values(row: Row) -> bool:
     """Whether a row has numbers that are neither years nor a rising run of ages."""
     numbers = [text_of(cell) for cell in row.cells if is_number(cell)]
-    others = [text for text in numbers if not facets_of(text).moment]
+    numbers = [text for text in numbers if not (fold(text)[0] in "<>" and age_span(text))]
+    others = [t for t in numbers if not facets_of(t).moment and facets_of(t).part == "value"]
     ages = [span.first for text in others if (span := age_span(text))]
     is_run = len(ages) == len(others) > 3 and len({b - a for a, b in pairwise(ages[2:])}) == 1
     return bool(others) and not (is_run and ages == sorted(set(ages)))
@@ -177,7 +179,7 @@ def _is_spanned(header: list[str], above: list[str]) -> bool:
 
 def _is_subheader(row: Row, header: list[str]) -> bool:
     """Whether a row continues the headings: it has no values, and nothing under the labels."""
-    texts = _texts(row)
+    texts = [text.strip("-") for text in _texts(row)]
     labels = [index for index, text in enumerate(header) if role_of(text)] or [0]
     if _holds_values(row) or any(texts[index] for index in labels if index < len(texts)):
         return False
@@ -199,6 +201,7 @@ def _stacked(top: list[str], bottom: list[str]) -> list[str]:
 
 def _fill(table: Table, body: list[Row], header: Row) -> None:
     width = len(table.headings)
+    labels = [(i, text) for i, text in enumerate(header.cells) if role_of(text_of(text))]
     for row in body:
         first = text_of(row.cells[0])
         is_comment = first.startswith("#") and not re.match(r"#\d+$|#N/A", first)
@@ -207,6 +210,15 @@ def _fill(table: Table, body: list[Row], header: Row) -> None:
         )
         if is_comment or is_remark or row.cells == header.cells:
             table.skipped.append(row)
+        elif labels and all(row.cells[i : i + 1] == [text] for i, text in labels):
+            raise InvalidInput(
+                "file", f"line {row.line} starts a second table; upload each table by itself"
+            )
+        elif len(row.cells) < width and table.grid.delimiter == "space" and _holds_values(row):
+            raise InvalidInput(
+                "file",
+                f"line {row.line} lacks a cell, and spaces do not show which; write NA in it",
+            )
         elif len(row.cells) <= width:
             row.cells.extend([""] * (width - len(row.cells)))
             table.rows.append(row)
