@@ -5,9 +5,9 @@ from typing import Any
 
 from epicohort.api.routing import Reply
 from epicohort.core_models import catalogue
-from epicohort.core_models.model import Model, Projects, Quantity
+from epicohort.core_models.model import Model, Quantity
 from epicohort.core_models.parameters.sets import Tag
-from epicohort.core_models.resolver import Resolver
+from epicohort.core_models.resolver import Resolver, declaration_of
 
 
 class QuantityInfo(Reply):
@@ -65,6 +65,8 @@ class ModelDetails(ModelSummary):
     start_time: float
     default_end: float | None
     """When a projection ends unless told. Null for a model that does not project."""
+    declaration: dict[str, Any] | None
+    """What a user's model was declared as. Null for a built-in one."""
 
     @classmethod
     def of(cls, model: Model) -> "ModelDetails":
@@ -105,7 +107,8 @@ class ModelDetails(ModelSummary):
             equilibrium_outputs=_quantities(getattr(model, "equilibrium_outputs", {})),
             default_tolerance=model.default_tolerance,
             start_time=start,
-            default_end=start + model.default_years if isinstance(model, Projects) else None,
+            declaration=declaration_of(model),
+            default_end=start + model.default_years if model.indicators else None,
         )
 
 

@@ -6,13 +6,13 @@ from typing import Any
 
 from epicohort import __version__
 from epicohort.core_models.analysis import Analysis, Done, Job, changed_parameters
-from epicohort.core_models.catalogue import get_analysis, get_model, kinds, kinds_of
+from epicohort.core_models.catalogue import get_analysis, kinds, kinds_of
 from epicohort.core_models.datasets import Dataset
 from epicohort.core_models.errors import InvalidInput, printable, within
 from epicohort.core_models.inference.posterior import Posterior
 from epicohort.core_models.parameters import Intervention, Timeline
 from epicohort.core_models.requests import DEFAULT_DRAWS, PosteriorRequest
-from epicohort.core_models.resolver import Resolver, apply_changes
+from epicohort.core_models.resolver import Resolver, apply_changes, declaration_of, load_model
 from epicohort.core_models.results import Result, table
 from epicohort.core_models.store import MemoryStore, Store
 
@@ -63,6 +63,8 @@ def _from_calibration(job: Job[PosteriorRequest], calibration: Result) -> Job:
         raise InvalidInput("posterior", f"must be a calibration, not a '{origin.get('kind')}' job")
     if origin["model"] != model.id:
         raise InvalidInput("posterior", f"is a calibration of {origin['model']}, not {model.id}")
+    if origin["declaration"] != declaration_of(model):
+        raise InvalidInput("posterior", f"is a calibration of another declaration of {model.id}")
     with within("posterior"):
         base = model.parameter_class.parse(calibration.summary["parameters"])
         posterior = Posterior.of(calibration, request.draws or DEFAULT_DRAWS)
@@ -95,6 +97,7 @@ def to_record(job: Job) -> dict[str, Any]:
     return {
         "format": RECORD_FORMAT,
         "request": job.request.to_json(),
+        "declaration": declaration_of(job.model),
         "parameters": job.parameters.to_json(),
         "interventions": [change.to_json() for change in job.timeline.interventions],
         "datasets": dict(job.datasets),
@@ -104,7 +107,7 @@ def to_record(job: Job) -> dict[str, Any]:
 
 def from_record(record: Mapping[str, Any]) -> Job:
     request = get_analysis(record["request"]["kind"]).request_class.parse(record["request"])
-    model = get_model(request.model)
+    model = load_model(request.model, record["declaration"])
     timeline = Timeline(
         model.parameter_class.parse(record["parameters"]),
         tuple(Intervention.parse(change) for change in record["interventions"]),
@@ -142,9 +145,13 @@ def compute(
 ) -> Result:
     """Compute a job with no server, from the same fields as `POST /v1/jobs`.
 
-    `posterior` takes the `Result` of a calibration. `datasets` are those, from `read_dataset`,
-    whose ids the request uses.
+    `model` also takes a declaration, and `posterior` the `Result` of a calibration. `datasets` are
+    those, from `read_dataset`, whose ids the request uses.
 
     >>> compute(kind="r0", model="age_gap_hiv").summary["r0"]
     """
-    return execute(prepare({**(request or {}), **fields}, MemoryStore(*datasets)))
+    body, declaration = {**(request or {}), **fields}, None
+    if isinstance(body.get("model"), Mapping):
+        declaration = body["model"]
+        body["model"] = load_model("", declaration).id
+    return execute(prepare(body, MemoryStore(*datasets, declaration=declaration)))

@@ -5,7 +5,7 @@ from typing import Any
 
 import pyarrow as pa
 
-from epicohort.core_models.catalogue import get_model
+from epicohort.core_models.catalogue import get_model, model_ids
 from epicohort.core_models.datasets.references import with_tables
 from epicohort.core_models.datasets.selection import Selection, select
 from epicohort.core_models.errors import InvalidInput, printable, unknown_name, within
@@ -13,6 +13,21 @@ from epicohort.core_models.model import Model
 from epicohort.core_models.parameters import Intervention, Parameters, Timeline
 from epicohort.core_models.requests import Changes
 from epicohort.core_models.store import Store, StoredDataset
+
+
+def load_model(model_id: str, declaration: Mapping[str, Any] | None) -> Model:
+    """A user's model from its declaration, or else the built-in one."""
+    if declaration is None:
+        return get_model(model_id)
+    from epicohort.core_models.engines.flows import declared_model
+
+    with within("model"):
+        return declared_model(declaration)
+
+
+def declaration_of(model: Model) -> dict[str, Any] | None:
+    declaration = getattr(model, "declaration", None)
+    return declaration and declaration.to_json()
 
 
 class Resolver:
@@ -26,7 +41,8 @@ class Resolver:
 
     def model(self, model_id: str) -> Model:
         """The model, whose parameters are then the ones that `values` resolves."""
-        self._model = get_model(model_id)
+        declaration = None if model_id in model_ids() else self.store.declaration(model_id)
+        self._model = load_model(model_id, declaration)
         return self._model
 
     def dataset(self, reference: object) -> StoredDataset:
@@ -35,7 +51,7 @@ class Resolver:
             found = self._loaded.get(reference) or self.store.dataset(reference)
         if found is None:
             raise InvalidInput("dataset", f"no dataset '{printable(reference)}' has been uploaded")
-        self._loaded[found.id] = found
+        self._loaded[str(reference)] = found
         self.datasets[found.id] = found.sha256
         return found
 

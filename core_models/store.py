@@ -47,10 +47,14 @@ class Store:
 
 
 class MemoryStore(Store):
-    """Holds datasets from `read_dataset`, for jobs that are computed with no server."""
+    """Holds datasets from `read_dataset` and a user's model, for a job with no server."""
 
-    def __init__(self, *datasets: "Dataset") -> None:
+    def __init__(self, *datasets: "Dataset", declaration: Mapping[str, Any] | None = None) -> None:
+        self._declaration = declaration
         self._datasets = {d.id: StoredDataset(d.id, d.sha256, d.rows) for d in datasets}
+
+    def declaration(self, model_id: str) -> Mapping[str, Any] | None:
+        return self._declaration
 
     def dataset(self, reference: str) -> StoredDataset | None:
         return self._datasets.get(reference)
