@@ -1,0 +1,1 @@
+"""Signed messages to other services when a job ends."""
