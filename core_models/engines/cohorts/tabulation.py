@@ -63,7 +63,7 @@ def _table(curve: Curve, grid: AgeGrid, longest: float | None, times: tuple[floa
         return np.stack([curve(sex=sex, time=when) for sex in sexes], axis=1)
     if longest is None:
         return np.ascontiguousarray(means(grid.edges))
-    slots = grid.step * np.arange(grid.slots(longest))
+    slots = grid.step * np.arange(grid.slots(longest), dtype=np.float64)
     return np.concatenate([means(np.array([0, grid.step / 3])), means(slots)], axis=2)
 
 

@@ -1,6 +1,6 @@
 """The endemic state, by iterating from the force of infection to a life course and back."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import pyarrow as pa
@@ -138,12 +138,12 @@ def equilibrium(parameters: AgeGapParameters, accuracy: Accuracy) -> Result:
     number = GAUSSIAN if p.mixing is None else ANY_KERNEL
     growing = p.model_copy(update={"population_growth_rate": state.growth_rate})
     r0 = Solver(number, Accuracy(1e-4)).radius(growing, 0.0, with_error=False).value
-    rows = [{"state": "disease_free", "stable": bool(r0 < 1)} | found]
+    rows: list[dict[str, Any]] = [{"state": "disease_free", "stable": bool(r0 < 1), **found}]
     # HIV deaths shrink the denominators of prevalence, so HIV may persist where it cannot invade.
     if r0 > 0:
         state, found, error = _refined(p, accuracy)
     if state.force.any():
-        rows.append({"state": "endemic", "stable": _is_stable(p)} | found)
+        rows.append({"state": "endemic", "stable": _is_stable(p), **found})
 
     warnings = rates.notices()
     if r0 < 1 and len(rows) > 1:

@@ -16,13 +16,19 @@ from epicohort.core_models.models.national_hiv_tb.hiv_projection import project_
 from epicohort.core_models.models.national_hiv_tb.indicators import INDICATORS, drop_pregnant_men
 from epicohort.core_models.models.national_hiv_tb.parameters import STRUCTURAL, NationalParameters
 from epicohort.core_models.models.national_hiv_tb.population import NationalPopulation
-from epicohort.core_models.models.national_hiv_tb.rates import FINEST_STEP, grid_for, partner_shares
+from epicohort.core_models.models.national_hiv_tb.rates import (
+    FINEST_STEP,
+    given_population,
+    grid_for,
+    partner_shares,
+)
 from epicohort.core_models.models.national_hiv_tb.tb_parameters import TbParameters
 from epicohort.core_models.models.national_hiv_tb.thresholds import HIV, TB, TB_WITH_HIV
 from epicohort.core_models.parameters import Intervention, ParameterSet, Preset, Timeline
 from epicohort.core_models.results import Notice, Result
 
 USUAL_STEP = 0.5
+_TEST_AND_TREAT = {"parameter": "test_and_treat_rate", "start": 2010, "set": 1, "ramp_years": 0.25}
 _ANTENATAL = {1990: 0.008, 1995: 0.104, 1998: 0.228, 2001: 0.248, 2005: 0.302, 2006: 0.291}
 
 
@@ -61,7 +67,7 @@ class NationalHivTb(SpectralModel[NationalParameters]):
         {
             "test_and_treat": Preset(
                 "Everyone is tested once a year from early 2010, and starts ART at once",
-                [Intervention(parameter="test_and_treat_rate", start=2010, set=1, ramp_years=0.25)],
+                [Intervention.parse(_TEST_AND_TREAT)],
             ),
             "no_condoms": Preset("Condom use never rises", parameters={"condom_use": 0}),
             "no_art": Preset("The ART programme never begins", parameters={"testing_rate": 0}),
@@ -110,6 +116,10 @@ class NationalHivTb(SpectralModel[NationalParameters]):
 
     def start_time(self, parameters: NationalParameters) -> float:
         return parameters.start_year
+
+    def check(self, parameters: NationalParameters, accuracy: Accuracy) -> None:
+        super().check(parameters, accuracy)
+        given_population(parameters, grid_for(parameters, 1.0))
 
     def numbers_for(self, parameters: NationalParameters) -> Sequence[ReproductionNumber]:
         return self.reproduction_numbers if parameters.tb else (HIV,)

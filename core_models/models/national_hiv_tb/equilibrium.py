@@ -1,5 +1,7 @@
 """Where HIV and TB settle under the parameters of one time."""
 
+from typing import Any
+
 import numpy as np
 
 from epicohort.core_models.age_groups import AgeGroup
@@ -101,9 +103,12 @@ def equilibrium(p: NationalParameters, time: float, accuracy: Accuracy) -> Resul
 
     no_forces = Forces(np.zeros(model.equations.shape), 0.0, 0.0)
     free = Steady(no_forces, *model.equations.steady(no_forces))
-    numbers = [Solver(n, Accuracy(1e-2)).radius(p, time).value for n in (HIV, TB)[: 1 + p.tb]]
-    # R0 leaves out infection at birth, which alone may keep HIV going just below the threshold.
-    rows = [{"state": _name(free), "stable": bool(max(numbers) < 1)} | model.summary(free)]
+    spreads = any(
+        Solver(n, Accuracy(1e-2)).radius(p, time).value > 1 for n in (HIV, TB)[: 1 + p.tb]
+    )
+    # R0 leaves out infection at birth, so it does not settle the matter if infection persists.
+    resists = False if spreads else (_name(state) == _name(free) or None)
+    rows: list[dict[str, Any]] = [{"state": _name(free), "stable": resists, **model.summary(free)}]
     if _name(state) == _name(free):
         found = model.summary(free)
     else:
@@ -114,9 +119,12 @@ def equilibrium(p: NationalParameters, time: float, accuracy: Accuracy) -> Resul
         infected = [name for name in coarse.people if "untreated" in name or "active" in name]
         same = _name(coarse) == _name(state)
         stable = returns_after_nudge(coarse_model, coarse.people, infected) if same else None
-        rows.append({"state": _name(state), "stable": stable} | found)
+        rows.append({"state": _name(state), "stable": stable, **found})
 
     warnings = []
+    if spreads and len(rows) == 1:
+        message = "An R0 is just above 1, but the endemic state is too small for this grid to find."
+        warnings.append(Notice("not_converged", message))
     if error > accuracy.tolerance:
         message = (
             f"At a step of {model.grid.step:.3g} years the relative error is about {error:.2g}, "

@@ -171,9 +171,9 @@ def project_hiv(
     totals = np.zeros((len(times), len(kernel.OBSERVED), 2, len(groups)))
     for done, stretch in enumerate(plan, start=1):
         rates = hiv_rates(Tabulator(timeline, grid, stretch.times, longest))
-        bands = _bands(p.mixing, grid, (rates.partner_rate.max(axis=0) > 0).tobytes())
+        to_women, to_men = _bands(p.mixing, grid, (rates.partner_rate.max(axis=0) > 0).tobytes())
         setting = kernel.Setting(
-            *bands, *_groups(grid, groups), float(p.never_at_risk_share), p.fertile
+            to_women, to_men, *_groups(grid, groups), float(p.never_at_risk_share), p.fertile
         )
         kernel.execute(stretch.instructions, stretch.amounts, memory, rates, setting, totals)
         progress.report(done / len(plan))

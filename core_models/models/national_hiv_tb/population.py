@@ -74,7 +74,7 @@ class Equations:
         """The TB parameter of that name for one HIV class, shaped to broadcast over it."""
         name += _ENDINGS[hiv_class]
         if hiv_class == UNTREATED:
-            return _by_slot(self.read.by_duration(name)[0])
+            return by_slot(self.read.by_duration(name)[0])
         return self.read.by_age(name)[0]
 
     def tb_contacts(self, hiv_class: str) -> float:
@@ -144,9 +144,9 @@ class Equations:
 
     def _hiv_flows(self, state: str, force: Floats) -> Iterator[Flow]:
         negative, untreated, on_art = (compartment(name, state) for name in HIV_CLASSES)
-        testing = _by_slot(self.hiv.testing)
+        testing = by_slot(self.hiv.testing)
         yield Flow(negative, untreated, force, "hiv_infections")
-        yield Flow(untreated, None, _by_slot(self.hiv.lethality), "hiv_deaths")
+        yield Flow(untreated, None, by_slot(self.hiv.lethality), "hiv_deaths")
         if state == "active":
             # Active TB is found, and treated, when ART starts.
             yield Flow(untreated, compartment(ON_ART, "treated"), testing, "tb_notifications")
@@ -175,7 +175,7 @@ class Equations:
         yield Flow(treated, latent, failure * (1 - p.tb_failure_active_share))
 
 
-def _by_slot(table: Floats) -> Floats:
+def by_slot(table: Floats) -> Floats:
     """`[sex, slot]` as `[slot, sex, 1]`."""
     return table.T[:, :, None]
 
@@ -214,8 +214,8 @@ class NationalPopulation(Population[Equations]):
         by_state = before_hiv(p, self.grid)
         everyone = np.sum(list(by_state.values()), axis=0)
         at_risk, never, infected = seeded(p, self.grid, everyone)
-        counts = {AT_RISK: at_risk, NEVER_AT_RISK: never, UNTREATED: infected, ON_ART: 0.0}
-        people = {}
+        counts = {AT_RISK: at_risk, NEVER_AT_RISK: never, UNTREATED: infected, ON_ART: 0 * never}
+        people: People = {}
         for state, held in by_state.items():
             share = divide(held, everyone, float(state == "susceptible"))
             people |= {compartment(c, state): share * counts[c] for c in equations.classes}

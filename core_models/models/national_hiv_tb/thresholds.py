@@ -11,11 +11,18 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
 from epicohort.core_models.arrays import Floats
-from epicohort.core_models.engines.cohorts import AgeGrid, People, divide, remaining_value
+from epicohort.core_models.engines.cohorts import (
+    AgeGrid,
+    Flow,
+    People,
+    divide,
+    life_course,
+    remaining_value,
+)
 from epicohort.core_models.engines.spectral import Block, Generation, ReproductionNumber, TwoSex
 from epicohort.core_models.models.national_hiv_tb.indicators import TB_STATES, compartment
 from epicohort.core_models.models.national_hiv_tb.parameters import STRUCTURAL, NationalParameters
-from epicohort.core_models.models.national_hiv_tb.population import Equations, Forces
+from epicohort.core_models.models.national_hiv_tb.population import Equations, Forces, by_slot
 from epicohort.core_models.models.national_hiv_tb.rates import (
     FINEST_STEP,
     HivRates,
@@ -38,29 +45,23 @@ _TB_NAMES = [
 ]
 
 
-def _infectiousness(rates: HivRates, sex: int, grid: AgeGrid) -> Floats:
-    """At each whole number of steps since infection: the chance of being alive and untreated, plus
-    that of being on ART times its infectiousness. Deaths from other causes are left out."""
-    step, count = grid.step, grid.count
-    slots = np.minimum(np.arange(count + 1), rates.testing.shape[1] - 1)
-    testing, lethality = (
-        table[min(sex, len(table) - 1), slots] for table in (rates.testing, rates.lethality)
-    )
-    untreated = np.exp(-step * np.append(0, np.cumsum((testing + lethality)[1:count])))
+def _infectiousness(rates: HivRates, grid: AgeGrid) -> Floats:
+    """`[sex, whole steps since infection]`: the chance of being alive and untreated, plus that of
+    being on ART times its infectiousness. Deaths from other causes are left out."""
+    slots, shape = rates.testing.shape[1], (2, grid.count)
     residual, dropout = rates.art_infectiousness.item(), rates.dropout.item()
-    if not testing.any() or residual == dropout == 0:
-        return untreated
-    # Those who start ART within each step, and how many of them are on it at later steps' ends.
-    leaving = -np.expm1(-step * (testing + lethality)[1:])
-    starting = untreated * leaving * divide(testing, testing + lethality)[1:]
-    staying = np.exp(-dropout * step * (np.arange(count) + 0.5))
-    first_spell = np.append(0, np.convolve(starting, staying)[: count - 1])
-    # Each dropout begins the same course again: a renewal equation, by the trapezoid rule.
-    on_art = first_spell.copy()
-    for lag in range(2, count):
-        on_art[lag] += dropout * step * (on_art[1:lag] @ first_spell[lag - 1 : 0 : -1])
-    returned = dropout * step * (np.convolve(on_art, untreated)[:count] - on_art / 2)
-    return untreated + returned + residual * on_art
+    if not rates.testing.any() or residual == dropout == 0:
+        exits = (rates.testing + rates.lethality)[:, np.minimum(np.arange(grid.count), slots - 1)]
+        exits[:, 0] = 0.0
+        return np.broadcast_to(np.exp(-grid.step * exits.cumsum(axis=1)), shape)
+    flows = [
+        Flow("untreated", None, by_slot(rates.lethality)),
+        Flow("untreated", "on_art", by_slot(rates.testing)),
+        Flow("on_art", "untreated", dropout),
+    ]
+    years = life_course({"untreated": 1 / grid.step}, flows, shape, grid.step, {"untreated": slots})
+    within = years["untreated"].sum(axis=0) + residual * years["on_art"]
+    return (within + np.column_stack([within[:, 0], within[:, :-1]])) / 2
 
 
 def _cells_with(values: Floats) -> slice:
@@ -77,7 +78,7 @@ def hiv_generation(p: NationalParameters, time: float, grid: AgeGrid) -> Generat
     shares = partner_shares(p.mixing, grid).shares[women]
     men = _cells_with(shares.max(axis=0) > 1e-18)
     partnerships = (people[0] * rates.partners[0])[women, None] * shares[:, men]
-    courses = [_infectiousness(rates, sex, grid) for sex in range(2)]
+    courses = _infectiousness(rates, grid)
 
     def infections(contacts: Floats, sex: int, cells: slice, rate: float) -> Floats:
         """`contacts[partner, own age]`, summed over the life that follows infection at each age."""
@@ -192,7 +193,9 @@ HIV = _number(
         "partner_change_rate",
         "condom_use",
         "circumcision_coverage",
+        "circumcision_efficacy",
         "prep_coverage",
+        "prep_efficacy",
         "hiv_mortality_rate",
         "testing_rate",
         "test_and_treat_rate",

@@ -20,7 +20,7 @@ CASE = Case(
     order=2,
     # The projection and the operator have different second-order errors at these steps.
     growth=(
-        Growth(_TINY_HIV_SEED, "hiv_prevalence", (80, 90), 2e-3, "growth_rate_hiv", 0.25),
+        Growth(_TINY_HIV_SEED, "hiv_prevalence", (80, 90), 2e-3, "growth_rate_hiv", 0.125),
         Growth(
             _NO_HIV | {"tb_seed_prevalence": 1e-12},
             "tb_incidence_per_100k",

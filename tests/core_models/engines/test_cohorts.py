@@ -18,10 +18,12 @@ from epicohort.core_models.engines.cohorts import (
     Risk,
     life_course,
     remaining_value,
+    returns_after_nudge,
     settle,
     step_for,
     transfer,
 )
+from epicohort.core_models.engines.cohorts.tabulation import Tabulator
 from epicohort.core_models.errors import ComputationFailed, InvalidInput
 from epicohort.core_models.model import Accuracy, SeriesKey
 from epicohort.core_models.parameters import Curve, Intervention, Over, Parameters, Timeline
@@ -219,3 +221,31 @@ def test_remaining_value_matches_quadrature(discount):
     flows, clocks = clocked_flows(0.1)
     values = remaining_value(flows, {"ill": 2.0}, (100,), 0.1, discount, clocks)
     assert values["well"][20] == pytest.approx(well, rel=2e-3)
+
+
+class Drifting(Population):
+    """Shares of two kinds of people, which move towards or away from one half."""
+
+    by_sex = False
+    rates = flows = initial = None
+
+    def advance(self, state, time, share):
+        gap = (state.people["ill"] - 1) * np.exp(self.timeline.base.transmission - 1)
+        return state._replace(people={"well": 1 - gap, "ill": 1 + gap})
+
+
+@pytest.mark.parametrize(("pull", "verdict"), [(0.9, True), (1.0, None), (1.1, False)])
+def test_a_nudge_tells_stable_from_unstable(pull, verdict):
+    population = Drifting(Timeline(Toy(transmission=pull)), AgeGrid(0, 10, 10))
+    steady = {"well": np.ones(10), "ill": np.ones(10)}
+    assert returns_after_nudge(population, steady, ["ill"]) is verdict
+
+
+def test_tabulation_averages_a_jump_within_a_cell_and_applies_interventions():
+    class Banded(Parameters):
+        rate: Annotated[Curve, Over("age")]
+
+    banded = Banded.parse({"rate": {"age": [0, 1.25], "values": [0, 4], "interpolation": "step"}})
+    timeline = Timeline(banded, [Intervention(parameter="rate", start=5, multiply=2)])
+    table = Tabulator(timeline, AgeGrid(0, 3, 3), (0.0, 5.0)).by_age("rate")
+    assert table.tolist() == [[[0, 3, 4]], [[0, 6, 8]]]
