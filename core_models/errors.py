@@ -1,4 +1,4 @@
-"""The ways a request or a computation can fail."""
+"""The ways a request or a computation can fail, or deserve a warning."""
 
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
@@ -39,6 +39,14 @@ class InvalidInput(EpicohortError, ValueError):
 
 class ComputationFailed(EpicohortError):
     """Valid input gave no trustworthy answer. The message says why, and what to try."""
+
+
+@dataclass(frozen=True)
+class Notice:
+    """A reason to read a result with care. `code` is stable, for programs."""
+
+    code: str
+    message: str
 
 
 def join_path(*parts: object) -> str:

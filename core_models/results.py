@@ -9,17 +9,10 @@ import numpy as np
 import pyarrow as pa
 
 from epicohort.core_models.errors import InvalidInput, unknown_name
+from epicohort.core_models.errors import Notice as Notice
 
 if TYPE_CHECKING:
     import pandas
-
-
-@dataclass(frozen=True)
-class Notice:
-    """A reason to read a result with care. `code` is stable, for programs."""
-
-    code: str
-    message: str
 
 
 @dataclass
