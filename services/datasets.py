@@ -95,15 +95,19 @@ def open_rows(database: Database, project: str, dataset_id: str) -> io.BytesIO:
     return io.BytesIO(_fetch(database, project, dataset_id, datasets.c.parquet)[0])
 
 
-def find_dataset(database: Database, project: str, dataset_id: str) -> StoredDataset | None:
-    try:
-        sha256, parquet = _fetch(
-            database, project, dataset_id, datasets.c.sha256, datasets.c.parquet
-        )
-    except NotFound:
+def find_dataset(database: Database, project: str, reference: str) -> StoredDataset | None:
+    """The dataset with this id, or else the newest with this name."""
+    query = sa.select(datasets.c.id, datasets.c.sha256, datasets.c.parquet).filter_by(
+        project=project
+    )
+    by_name = query.filter_by(name=reference).order_by(datasets.c.number.desc()).limit(1)
+    with database.connect() as connection:
+        row = connection.execute(query.filter_by(id=reference)).first()
+        row = row or connection.execute(by_name).first()
+    if row is None:
         return None
-    rows = pq.ParquetFile(pa.BufferReader(parquet)).read(use_threads=False)
-    return StoredDataset(dataset_id, sha256, rows)
+    rows = pq.ParquetFile(pa.BufferReader(row.parquet)).read(use_threads=False)
+    return StoredDataset(row.id, row.sha256, rows)
 
 
 def delete_dataset(database: Database, project: str, dataset_id: str) -> None:

@@ -7,7 +7,6 @@ from fastapi import Query, Response
 from fastapi.responses import StreamingResponse
 from pydantic import ConfigDict
 
-from epicohort.api.job_schemas import TableRows
 from epicohort.api.routing import (
     PageWanted,
     Project,
@@ -17,10 +16,10 @@ from epicohort.api.routing import (
     binary_content,
     new_router,
 )
+from epicohort.api.table_replies import TABLE_ROUTE, TableReply
 from epicohort.core_models.datasets import Reading, ReadOptions
 from epicohort.services import datasets
 from epicohort.services.parameter_sets import Name
-from epicohort.services.table_formats import MEDIA_TYPES, TableFormat, stream_table
 
 PREVIEW_ROWS = 100
 _BYTES = "application/octet-stream"
@@ -33,7 +32,7 @@ class UploadOptions(ReadOptions):
     model_config = ConfigDict(strict=False, defer_build=False)
 
     name: Name | None = None
-    """A label to know the dataset by, such as its file's name."""
+    """A job may use it in place of the id, and then gets the newest dataset of that name."""
 
 
 class Dataset(Reply):
@@ -103,27 +102,12 @@ def get_dataset(backend: TheBackend, project: Project, dataset_id: str) -> Datas
     return Dataset.model_validate(datasets.get_dataset(backend.database, project, dataset_id))
 
 
-@router.get(
-    "/{dataset_id}/rows",
-    response_model=TableRows,
-    responses={200: binary_content(MEDIA_TYPES["csv"], MEDIA_TYPES["parquet"])},
-)
+@router.get("/{dataset_id}/rows", **TABLE_ROUTE)
 def get_dataset_rows(
-    backend: TheBackend,
-    project: Project,
-    dataset_id: str,
-    form: Annotated[TableFormat, Query(alias="format")] = "json",
-    offset: Annotated[int, Query(ge=0, le=10**12, description="Rows to skip.")] = 0,
-    limit: Annotated[int | None, Query(ge=1, le=10**12, description="By default, all.")] = None,
+    backend: TheBackend, project: Project, dataset_id: str, reply: TableReply
 ) -> StreamingResponse:
     """The tidy rows, in the product's units."""
-    file = datasets.open_rows(backend.database, project, dataset_id)
-    download = {"Content-Disposition": f'attachment; filename="rows.{form}"'}
-    return StreamingResponse(
-        stream_table(file, form, offset, limit),
-        headers=None if form == "json" else download,
-        media_type=MEDIA_TYPES[form],
-    )
+    return reply(datasets.open_rows(backend.database, project, dataset_id), "rows")
 
 
 @router.get(

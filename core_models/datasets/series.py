@@ -59,6 +59,7 @@ class Titles:
     """What the lines above the headings agree on."""
 
     def __init__(self, lines: list[str]) -> None:
+        lines = [*lines, *(cell for line in lines for cell in line.split(" | ")[:10])]
         said = [facets_of(line) for line in lines]
         units = {f.unit for f in said if f.unit}
         units = units - {"count"} or units

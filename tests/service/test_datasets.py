@@ -41,6 +41,19 @@ def test_a_file_is_kept_read_used_and_removed(service):
     assert later["summary"]["r0"] == direct["summary"]["r0"]
 
 
+def test_a_name_means_the_newest_dataset_that_has_it(sqlite_service):
+    http = sqlite_service.http
+    named = OPTIONS | {"name": "yearly deaths"}
+    _, newest = (
+        upload(http, DEATHS.replace(b"200", rate), named).json() for rate in (b"210", b"220")
+    )
+    values = {"mortality": {"dataset": "yearly deaths"}}
+    body = {"name": "follows", "model": "age_gap_hiv", "parameters": values}
+    saved = http.post("/v1/parameter-sets", json=body).json()
+    assert saved["resolved"]["mortality"]["values"][-1] == 0.22
+    assert saved["datasets"] == {newest["id"]: newest["sha256"]}
+
+
 def test_a_preview_stores_nothing_and_takes_repeated_options(sqlite_service):
     http = sqlite_service.http
     before = http.get("/v1/datasets").json()

@@ -70,7 +70,7 @@ def open_table(data: bytes, options: ReadOptions) -> Table:
         header = _stacked(_texts(above.pop()), header)
     elif body and _is_subheader(body[0], header):
         header = _stacked(header, _texts(body.pop(0)))
-    titles = [*grid.titles, *(" ".join(filter(None, _texts(row))) for row in above)]
+    titles = [*grid.titles, *(" | ".join(filter(None, _texts(row))) for row in above)]
     table = Table(grid, line, header, titles, notes=list(grid.notes))
     require_cells(len(header) * len(body))
     _fill(table, body, rows[at])
@@ -181,7 +181,9 @@ def _is_subheader(row: Row, header: list[str]) -> bool:
     """Whether a row continues the headings: it has no values, and nothing under the labels."""
     texts = [text.strip("-") for text in _texts(row)]
     labels = [index for index, text in enumerate(header) if role_of(text)] or [0]
-    if _holds_values(row) or any(texts[index] for index in labels if index < len(texts)):
+    if _holds_values(row) or any(
+        fold(texts[i]) not in ("", "years") for i in labels if i < len(texts)
+    ):
         return False
     return _width(row) > 1 or bool(facets_of(texts[-1]).unit)
 
@@ -189,7 +191,10 @@ def _is_subheader(row: Row, header: list[str]) -> bool:
 def _stacked(top: list[str], bottom: list[str]) -> list[str]:
     headings, spanning = [], ""
     for index in range(max(len(top), len(bottom))):
-        upper, lower = (row[index] if index < len(row) else "" for row in (top, bottom))
+        upper, lower = (row[index].strip("-") if index < len(row) else "" for row in (top, bottom))
+        facets = facets_of(lower)
+        if role_of(upper) and not (facets.moment or facets.ages or facets.sex):
+            lower = ""
         spanning = upper or (spanning if lower else "")
         if role_of(lower):
             spanning = ""

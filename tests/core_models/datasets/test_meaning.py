@@ -120,6 +120,7 @@ def test_bounds(text):
     "text",
     [
         "age,year,Female,Male\n0-4,2000,1,2\n5-9,2000,3,4\n",
+        "age,year,Female,Male\nyears,-,-,-\n0-4,2000,1,2\n5-9,2000,3,4\n",
         "AgeGrp,Time,PopFemale,PopMale\n0-4,2000,1,2\n5-9,2000,3,4\n",
         "year,F 0-4,M 0-4,F 5-9,M 5-9\n2000,1,2,3,4\n",
         "year,female_0_4,male_0_4,female_5_9,male_5_9\n2000,1,2,3,4\n",
