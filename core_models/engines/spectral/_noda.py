@@ -13,6 +13,8 @@ from epicohort.core_models.arrays import Floats, compiled
 FLOOR = 1e-290
 """Entries are kept above this, since the upper bound holds only for a positive vector."""
 _MAX_FACTORISATIONS = 100
+# Factorisations times the size cubed, which stops a hopeless large problem within seconds.
+_MAX_WORK = 4e10
 _vectorised = compiled(fastmath={"reassoc", "contract"})
 
 
@@ -118,7 +120,7 @@ def noda(matrix: Floats, vector: Floats, tolerance: float) -> tuple[float, float
     work, factors = np.empty(size), np.empty((size, size))
     lower, upper = _bounds(matrix, vector, tolerance, work)
     margin, too_low = 1e-14, 0.0
-    for attempt in range(_MAX_FACTORISATIONS):
+    for attempt in range(min(_MAX_FACTORISATIONS, 6 + int(_MAX_WORK / size**3))):
         if lower >= upper * (1 - tolerance) or upper == np.inf:
             break
         too_low = max(too_low, lower)

@@ -3,9 +3,11 @@ from tests.core_models.cases import Case, Growth
 CASE = Case(
     compartments=("susceptible", "infected", "aids"),
     transmission=("transmission_scale",),
-    years=4,
+    # Fewer ages are cheaper. In a short or slow run, errors of second and third order cancel.
+    parameters={"max_age": 40, "transmission_scale": 1.5},
+    years=12,
     step=0.25,
     order=2,
-    # The two schemes differ at second order, and a step is as long as the early peak.
-    growth=(Growth({"seed_prevalence": 1e-12}, "infected", (70, 80), 0.01, step=0.25),),
+    # The model's own tolerance, with its default steps.
+    growth=(Growth({"seed_prevalence": 1e-15}, "infected", (40, 50), 2e-3),),
 )
