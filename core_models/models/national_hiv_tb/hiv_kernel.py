@@ -9,11 +9,11 @@ A run is a list of instructions, each acting on one of three copies of the state
 """
 
 import math
-from typing import NamedTuple
 
 import numpy as np
 
 from epicohort.core_models.arrays import Floats, Integers, compiled
+from epicohort.core_models.models.national_hiv_tb.hiv_arrays import Band, Memory, Setting
 from epicohort.core_models.models.national_hiv_tb.rates import HivRates
 
 COPY, REACT, CONCEIVE, AGE, DELIVER, CLOSE, OBSERVE = range(7)
@@ -45,43 +45,6 @@ _FAST = {"contract", "reassoc", "nsz"}
 # Parts allocate nothing, so they need no reference counts, which would take much of the time.
 _part = compiled(fastmath=_FAST, cache=False, no_cpython_wrapper=True, _nrt=False)
 _inlined = compiled(cache=False, inline="always")
-
-
-class Memory(NamedTuple):
-    """The first axis of each is the copy."""
-
-    cells: Floats
-    """`[copy, row, sex, age]`"""
-    history: Floats
-    """`[copy, ring position, sex, slots + age]`: each duration slot as it was when it was filled,
-    after as many zeros as there are slots. The last position holds the last slot."""
-    weights: Floats
-    """`[copy, sex, slot]`: the share of each that is still alive and untreated."""
-    unborn: Floats
-    """`[copy, uninfected or infected, sex]`"""
-    newest: Integers
-    """The ring position of slot 1."""
-
-
-class Band(NamedTuple):
-    """A banded matrix, as dense tiles of `TILE_ROWS` rows."""
-
-    tiles: Floats
-    """`[tile, row, column]`"""
-    places: Integers
-    """`[tile]`: its first row, its first column and its width."""
-
-
-class Setting(NamedTuple):
-    to_women: Band
-    to_men: Band
-    adult: Floats
-    groups: Floats
-    """`[group, age]`"""
-    spans: Integers
-    """The first cell of each group, and the one after its last."""
-    never_at_risk: float
-    fertile: bool
 
 
 @_inlined

@@ -20,6 +20,7 @@ from epicohort.core_models.engines.cohorts.tabulation import Tabulator
 from epicohort.core_models.mixing import Kernel
 from epicohort.core_models.model import Projection
 from epicohort.core_models.models.national_hiv_tb import hiv_kernel as kernel
+from epicohort.core_models.models.national_hiv_tb.hiv_arrays import Band, Memory, Setting
 from epicohort.core_models.models.national_hiv_tb.indicators import HIV_INDICATORS
 from epicohort.core_models.models.national_hiv_tb.parameters import NationalParameters
 from epicohort.core_models.models.national_hiv_tb.rates import (
@@ -107,7 +108,7 @@ def _plan(start: float, grid: AgeGrid, times: bytes, cuts: tuple[float, ...]) ->
     return stretches
 
 
-def _banded(matrix: Floats) -> kernel.Band:
+def _banded(matrix: Floats) -> Band:
     height, unit = kernel.TILE_ROWS, kernel.TILE_COLUMNS
     padded = np.pad(matrix, ((0, height), (0, unit)))
     places = []
@@ -117,11 +118,11 @@ def _banded(matrix: Floats) -> kernel.Band:
     tiles = np.zeros((len(places), height, max((width for *_, width in places), default=0)))
     for tile, (row, column, width) in zip(tiles, places, strict=True):
         tile[:, :width] = padded[row : row + height, column : column + width]
-    return kernel.Band(tiles, np.array(places, np.int64).reshape(-1, 3))
+    return Band(tiles, np.array(places, np.int64).reshape(-1, 3))
 
 
 @lru_cache(maxsize=8)
-def _bands(mixing: Kernel, grid: AgeGrid, active: bytes) -> tuple[kernel.Band, kernel.Band]:
+def _bands(mixing: Kernel, grid: AgeGrid, active: bytes) -> tuple[Band, Band]:
     shares = partner_shares(mixing, grid).shares * np.frombuffer(active, bool)[:, None]
     return _banded(shares), _banded(shares.T)
 
@@ -141,8 +142,8 @@ def starting_people(p: NationalParameters, grid: AgeGrid) -> tuple[Floats, Float
     return seeded(p, grid, people)
 
 
-def _starting_memory(p: NationalParameters, grid: AgeGrid, slots: int) -> kernel.Memory:
-    memory = kernel.Memory(
+def _starting_memory(p: NationalParameters, grid: AgeGrid, slots: int) -> Memory:
+    memory = Memory(
         np.zeros((3, kernel.EXITS + 1, 2, grid.count)),
         np.zeros((3, slots - 1, 2, slots + grid.count)),
         np.ones((3, 2, slots)),
@@ -172,7 +173,7 @@ def project_hiv(
     for done, stretch in enumerate(plan, start=1):
         rates = hiv_rates(Tabulator(timeline, grid, stretch.times, longest))
         to_women, to_men = _bands(p.mixing, grid, (rates.partner_rate.max(axis=0) > 0).tobytes())
-        setting = kernel.Setting(
+        setting = Setting(
             to_women, to_men, *_groups(grid, groups), float(p.never_at_risk_share), p.fertile
         )
         kernel.execute(stretch.instructions, stretch.amounts, memory, rates, setting, totals)

@@ -1,6 +1,6 @@
 from tests.core_models.cases import Case, Growth
 
-_NO_HIV = {"seed_infections": 0, "dots_coverage": 0}
+_NO_HIV = {"seed_infections": 0, "dots_coverage": 0, "longest_duration_years": 1}
 _TINY_HIV_SEED = {
     "tb": False,
     "seed_infections": 1e-20,
@@ -27,7 +27,7 @@ CASE = Case(
             (50, 60),
             2e-2,
             "growth_rate_tb",
-            1.0,
+            0.5,
         ),
     ),
 )

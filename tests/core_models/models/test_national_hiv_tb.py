@@ -163,8 +163,8 @@ def test_the_compiled_kernel_and_the_flows_converge_to_each_other():
             if values.max() > 0 and "_tb_" not in key.indicator
         )
 
-    coarse, fine = gap(0.5), gap(0.25)
-    assert fine < min(coarse / 3, 3e-3)
+    coarse, fine = gap(0.5), gap(0.125)
+    assert fine < min(coarse / 10, 3e-3)
 
 
 def test_tb_that_harms_nobody_leaves_hiv_as_it_is():
