@@ -91,7 +91,7 @@ class _Search:
             step /= 2
             judged = "hiv_prevalence" if endemic else "sexually_active"
             value, error = extrapolate([level.values[judged] for level in levels])
-            if len(levels) > 2 and error <= accuracy.tolerance * value:
+            if len(levels) > 2 and (error <= accuracy.tolerance * value or value <= _VANISHED):
                 break
         if accuracy.step is not None:
             state = self.at(accuracy.step, endemic)
@@ -121,21 +121,27 @@ def equilibrium(
     parameters: Partners,
     accuracy: Accuracy,
 ) -> Result:
-    """The summary is of the endemic state if HIV can invade, or else of the state without it."""
+    """The summary is of the endemic state if there is one, or else of the state without it."""
     search = _Search(kind, indicators, parameters)
     r0 = Solver(number, accuracy).radius(parameters, 0.0, with_error=False).value
     state = free = search.refined(accuracy, endemic=False)
     rows = [{"state": "disease_free", "stable": bool(r0 < 1)} | free.values]
     progress.report(0.2)
     warnings = []
-    if r0 > 1 and parameters.births_per_year > 0:
+    if r0 > 0 and parameters.births_per_year > 0:
         endemic = search.refined(accuracy, endemic=True)
         prevalence = endemic.values["hiv_prevalence"]
         progress.report(0.6)
-        if prevalence > _VANISHED:
+        if found := prevalence > _VANISHED:
             state = endemic
             rows.append({"state": "endemic", "stable": search.is_stable()} | state.values)
-        if prevalence <= _VANISHED or endemic.error > accuracy.tolerance * prevalence:
+        if found and r0 < 1:
+            message = (
+                f"R0 is {r0:.4g}, so a small outbreak dies out, but HIV persists once it is "
+                "common. The unstable state that divides the two is not listed."
+            )
+            warnings.append(Notice("two_stable_states", message))
+        if endemic.error > accuracy.tolerance * prevalence if found else r0 > 1:
             message = (
                 f"At a step of {endemic.grid.step:.3g} years, with R0 at {r0:.4g}, the endemic "
                 f"prevalence of {prevalence:.4g} may be off by {endemic.error:.2g}, and is not "
