@@ -1,5 +1,6 @@
 """Connections and transactions that behave alike on SQLite and PostgreSQL."""
 
+import select
 from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import Any
@@ -32,13 +33,14 @@ class Database:
             url,
             isolation_level="AUTOCOMMIT",
             hide_parameters=True,
-            pool_pre_ping=not self.is_sqlite,
             pool_use_lifo=True,
             pool_size=16,
             max_overflow=0,
             connect_args={"timeout": 30} if self.is_sqlite else _POSTGRESQL_OPTIONS,
         )
         sa.event.listen(self.engine, "connect", self._set_up)
+        if not self.is_sqlite:
+            sa.event.listen(self.engine, "checkout", _replace_if_closed)
 
     @classmethod
     def from_settings(cls, settings: Settings) -> "Database":
@@ -70,6 +72,14 @@ class Database:
     def disconnect(self) -> None:
         """Close the idle connections, which must not cross a fork. Later use opens new ones."""
         self.engine.dispose()
+
+
+def _replace_if_closed(connection: Any, *_: object) -> None:
+    """An idle connection has something to read only if it has ended. This saves a ping's trip."""
+    poll = select.poll()
+    poll.register(connection.fileno(), select.POLLIN)
+    if poll.poll(0):
+        raise exc.DisconnectionError
 
 
 def parse_url(text: str) -> sa.URL:

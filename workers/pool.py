@@ -30,7 +30,7 @@ from epicohort.workers.processes import Child, StopRequest, stop_all
 from epicohort.workers.slot import Holding, Slot
 
 _TICK_SECONDS = 0.2
-_GRACE_SECONDS = 0.3
+_GRACE_SECONDS = 0.15
 """How long a computation has to notice that it is no longer wanted, before it is killed."""
 _PRELOADED = (
     "celery.app.amqp",
@@ -76,8 +76,8 @@ class Pool:
             member.start()
         try:
             while not stop:
-                self._replace_dead()
                 self._watch()
+                self._replace_dead()
                 if all(member.slot.ready for member in self._members):
                     with _tolerating_outage():
                         self._heartbeat.beat()

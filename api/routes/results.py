@@ -4,6 +4,7 @@ from typing import Annotated
 
 from fastapi import Query
 from fastapi.responses import StreamingResponse
+from starlette.concurrency import run_in_threadpool
 
 from epicohort.api.job_schemas import JobResult, TableRows
 from epicohort.api.routing import Project, TheBackend, binary_content, new_router
@@ -14,9 +15,11 @@ router = new_router("/v1/jobs", "results")
 
 
 @router.get("/{job_id}/result")
-def get_result(backend: TheBackend, project: Project, job_id: str) -> JobResult:
+async def get_result(backend: TheBackend, project: Project, job_id: str) -> JobResult:
     """The summary, warnings, provenance and list of tables. 409 until the job has succeeded."""
-    return JobResult.of(results.get_result(backend.database, project, job_id))
+    return JobResult.of(
+        await run_in_threadpool(results.get_result, backend.database, project, job_id)
+    )
 
 
 @router.get(

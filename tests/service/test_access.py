@@ -25,12 +25,37 @@ def make_dataset(api):
     return api.post("/v1/datasets", content="year,cases\n2000,5\n").raise_for_status().json()["id"]
 
 
+def make_model(api):
+    flows = [{"from": "I", "rate": "rate*I"}]
+    body = {"id": "private", "compartments": {"I": 1}, "parameters": {"rate": 1}, "flows": flows}
+    return api.post("/v1/models", json=body).raise_for_status().json()["id"]
+
+
+def make_schedule(api):
+    body = {"name": "yearly", "cron": "0 0 1 1 *", "timezone": "UTC", "job": PROBE}
+    made = api.post("/v1/schedules", json=body).raise_for_status().json()["id"]
+    api.wait(api.post(f"/v1/schedules/{made}/run").raise_for_status().json())
+    return made
+
+
+def make_webhook(api):
+    # No job of its project is cancelled, so nothing is ever sent.
+    body = {"url": f"{api.base_url}/healthz", "events": ["job.cancelled"]}
+    return api.post("/v1/webhooks", json=body).raise_for_status().json()["id"]
+
+
 MAKERS = {
     "/v1/datasets": make_dataset,
     "/v1/jobs": make_job,
+    "/v1/models": make_model,
     "/v1/parameter-sets": make_parameter_set,
+    "/v1/schedules": make_schedule,
+    "/v1/webhooks": make_webhook,
 }
 """For each collection, what stores one thing in it and gives its id."""
+DHIS2 = {"org_unit": "a", "elements": [{"indicator": "population", "data_element": "b"}]}
+BODIES = {"/v1/jobs/{job_id}/exports/dhis2": DHIS2}
+"""Valid bodies, where `{}` is not one, so that each request gets as far as the look-up."""
 
 
 def operations(deployment):
@@ -55,7 +80,7 @@ def test_a_read_only_key_changes_nothing_on_any_route(keyed_service):
     reader = keyed_service.client("shared", read_only=True)
     for method, path in operations(keyed_service):
         refused = reader.request(method, filled(path, job), json={}).status_code == 403
-        assert refused == (method != "GET"), (method, path)
+        assert refused == (method != "GET" and "/exports/" not in path), (method, path)
     assert reader.result(job)["summary"] == {"total": 1}
 
 
@@ -67,12 +92,14 @@ def test_no_route_shows_or_changes_another_projects_things(keyed_service):
     }
     for method, path in operations(keyed_service):
         collection = path.partition("/{")[0]
-        if "{" in path and (collection in MAKERS or method != "GET" or collection != "/v1/models"):
+        if "{" in path:
             assert collection in MAKERS, f"add a maker for {collection}"
-            theirs = other.request(method, filled(path, owned[collection]), json={})
-            absent = other.request(method, filled(path, "absent"), json={})
-            assert theirs.status_code == absent.status_code, (method, path)
-            assert theirs.status_code in (404, 422), (method, path)
+            theirs, absent = (
+                other.request(method, filled(path, id), json=BODIES.get(path, {}))
+                for id in (owned[collection], "absent")
+            )
+            assert theirs.status_code == 404, (method, path, theirs.text)
+            assert theirs.text.replace(owned[collection], "absent") == absent.text, (method, path)
         elif method == "GET":
             listing = other.get(filled(path)).text
             assert not any(f'"{id}"' in listing for id in owned.values()), path
@@ -90,6 +117,9 @@ def test_projects_share_no_results_idempotency_keys_or_references(keyed_service)
     for reference in (make_parameter_set(one), "private"):
         assert one.run(PROBE | {"parameter_set": reference})
         assert two.post("/v1/jobs", json=PROBE | {"parameter_set": reference}).status_code == 422
+    uses = {"model": make_model(one)}, {"parameters": {"mortality": {"dataset": make_dataset(one)}}}
+    for use, cause in zip(uses, ("unknown model", "no dataset"), strict=True):
+        assert cause in two.post("/v1/jobs", json=PROBE | use).json()["detail"]
     borrowed = two.post("/v1/parameter-sets", json={"name": "a", "job": first["id"]})
     assert "there is no job" in borrowed.json()["detail"]
 

@@ -75,12 +75,16 @@ def test_a_generated_client_submits_a_job_and_reads_its_result(
 
 
 def test_schemathesis_finds_no_server_error_or_schema_violation(tmp_path):
-    with OwnValkey() as valkey, Deployment(tmp_path, broker_url=valkey.url) as deployment:
-        # The worker makes one real result and then stops: random jobs are accepted, not computed.
+    with (
+        OwnValkey() as valkey,
+        Deployment(tmp_path, broker_url=valkey.url, lease_seconds=3600) as deployment,
+    ):
+        # The worker makes one real result and is then killed, so random jobs are accepted but not
+        # computed. Its heartbeat outlasts the test, which keeps /readyz at 200.
         parts = deployment.start("api"), deployment.start("worker")
         deployment.wait_until_ready(*parts)
         job = deployment.http.run({"kind": "r0", "model": "age_gap_hiv"})["job"]
-        parts[1].terminate()
+        parts[1].kill()
         parts[1].wait(60)
         (tmp_path / "schemathesis.toml").write_text(
             "[[operations]]\n"
