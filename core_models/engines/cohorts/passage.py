@@ -40,9 +40,11 @@ class Passage:
         for flow in flows:
             if flow.source in compartments:
                 source = compartments.index(flow.source)
-                generator[:, source, source] -= flow.rate
+                generator[:, source, source] -= np.asarray(flow.rate, float)
                 if flow.target in compartments:
-                    generator[:, compartments.index(flow.target), source] += flow.rate
+                    generator[:, compartments.index(flow.target), source] += np.asarray(
+                        flow.rate, float
+                    )
         self._step = step / parts
         self._across, self._mean, self._within = (
             np.repeat(matrices, parts, axis=0) for matrices in _exponentials(generator * self._step)
