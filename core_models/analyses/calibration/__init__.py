@@ -192,12 +192,12 @@ def _plan_chains(request: CalibrationRequest, done: Done) -> list[Chunk]:
     history = np.tile(modes.means[0], (request.chains, 1, 1))
     if stages:
         history = chains.gather(stages, "scores", size)
-    mixture = proposals.proposal(modes, history[:, history.shape[1] // 5 :].reshape(-1, size))
+    proposal = proposals.Proposal.fit(modes, history[:, history.shape[1] // 5 :].reshape(-1, size))
     warming = len(stages) < WARM_UP_STAGES
     shared = {
         "stage": len(done),
         "steps": -(-request.steps // WARM_UP_STAGES) if warming else request.steps,
-        "proposal": mixture.to_json(),
+        "proposal": proposal.to_json(),
         "scatter": not stages,
     }
     return [shared | {"chain": i, "state": past[-1].tolist()} for i, past in enumerate(history)]

@@ -8,7 +8,7 @@ import numpy as np
 
 from epicohort.core_models import progress
 from epicohort.core_models.analyses.calibration.problem import Problem
-from epicohort.core_models.analyses.calibration.proposals import Mixture
+from epicohort.core_models.analyses.calibration.proposals import Proposal
 from epicohort.core_models.analysis import Chunk
 from epicohort.core_models.arrays import Floats
 from epicohort.core_models.results import Result, table
@@ -22,7 +22,7 @@ def advance(problem: Problem, chunk: Chunk) -> Result:
     """Some steps of one chain. Proposals are independent draws from a mixture, or local steps."""
     import emcee
 
-    request, mixture = problem.job.request, Mixture.parse(chunk["proposal"])
+    request, proposal = problem.job.request, Proposal.parse(chunk["proposal"])
     size, steps = len(problem.priors), chunk["steps"]
     random = np.random.RandomState(
         np.random.MT19937([request.seed, chunk["stage"], chunk["chain"]])
@@ -34,18 +34,13 @@ def advance(problem: Problem, chunk: Chunk) -> Result:
         carried = np.append(fit, np.zeros(problem.size) if predicted is None else predicted)
         return fit - 0.5 * float(scores @ scores), carried
 
-    def independent(now: Floats, random: np.random.RandomState) -> tuple[Floats, Floats]:
-        new = mixture.draw(random)[None]
-        return new, -np.diff(mixture.log_density(np.concatenate([now, new])))
-
     start = np.array(chunk["state"])
     if chunk["scatter"]:
-        tries = (mixture.draw(random) for _ in range(_FIRST_TRIES))
+        tries = (proposal.learnt.draw(random) for _ in range(_FIRST_TRIES))
         start = next((point for point in tries if log_posterior(point)[0] > -np.inf), start)
-    local = mixture.covariances[mixture.weights.argmax()] * 2 / size
     moves = [
-        (emcee.moves.MHMove(independent), 1 - _RANDOM_WALK_SHARE),
-        (emcee.moves.GaussianMove(local, factor=3.0), _RANDOM_WALK_SHARE),
+        (emcee.moves.MHMove(proposal.independent), 1 - _RANDOM_WALK_SHARE),
+        (emcee.moves.MHMove(proposal.local), _RANDOM_WALK_SHARE),
     ]
     sampler = emcee.EnsembleSampler(1, size, log_posterior, moves=moves, blobs_dtype=float)
     state = emcee.State(start[None], random_state=random.get_state())

@@ -14,7 +14,7 @@ from epicohort.core_models.inference.targets import Target
 from epicohort.core_models.results import Notice
 
 MOST_R_HAT = 1.05
-LEAST_EFFECTIVE = 100
+LEAST_EFFECTIVE = 200
 _SIGNIFICANCE = 0.01
 _MOST_RELATIVE_ERROR = 0.25
 _MOST_STEP_ERROR = 0.5

@@ -1,4 +1,4 @@
-"""A mixture of Student-t distributions that resembles the posterior, over scores."""
+"""Proposals from mixtures of Student-t distributions that resemble the posterior of the scores."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
@@ -6,16 +6,18 @@ from functools import cached_property
 from typing import Any
 
 import numpy as np
+from numpy.random import RandomState
 
+from epicohort.core_models.analyses.calibration.straightening import Straightening
 from epicohort.core_models.arrays import Floats
 
 _DEGREES = 6
 _MAX_COMPONENTS = 10
 _MAX_POINTS = 4000
 _EM_STEPS = 25
-# These shares are never adapted away, so that every region can still be proposed.
-_PRIOR_SHARE = 0.02
-_LEAST_MODES_SHARE = 0.08
+# The modes and the priors are never adapted away, so that every region can still be proposed.
+_MOST_LEARNT_SHARE = 0.92
+_PRIOR_SHARE = 0.2
 
 
 @dataclass(frozen=True)
@@ -56,10 +58,12 @@ class Mixture:
         kernels = -0.5 * (_DEGREES + points.shape[1]) * np.log1p(self.distances(points) / _DEGREES)
         return np.logaddexp.reduce((np.log(self.weights) - self.log_volumes)[:, None] + kernels)
 
-    def draw(self, random: np.random.RandomState) -> Floats:
+    def draw(self, random: RandomState, centred: bool = False) -> Floats:
+        """A point, or if `centred` its offset from its component's mean."""
         one = np.searchsorted(np.cumsum(self.weights)[:-1], random.rand())
         stretch = np.sqrt(_DEGREES / random.chisquare(_DEGREES))
-        return self.means[one] + stretch * self._roots[one] @ random.randn(self.means.shape[1])
+        offset = stretch * self._roots[one] @ random.randn(self.means.shape[1])
+        return offset if centred else self.means[one] + offset
 
 
 def around_modes(searches: Sequence[Mapping[str, Any]]) -> Mixture:
@@ -78,24 +82,65 @@ def around_modes(searches: Sequence[Mapping[str, Any]]) -> Mixture:
     return Mixture(weights / weights.sum(), means[kept], covariances[kept])
 
 
-def proposal(modes: Mixture, history: Floats) -> Mixture:
-    """The priors, the modes and a fit to the chains' `history`, which counts more as it grows."""
-    size = modes.means.shape[1]
-    prior = Mixture(np.ones(1), np.zeros((1, size)), np.eye(size)[None])
-    history = history[:: 1 + len(history) // _MAX_POINTS]
-    distinct = len(np.unique(history, axis=0))
-    parts = [(_PRIOR_SHARE, prior)]
-    learnt = 0.0
-    if distinct > 3 * size + 3:
-        learnt = min(distinct / (distinct + 8 * size), 1 - _PRIOR_SHARE - _LEAST_MODES_SHARE)
-        components = int(np.clip(distinct // (12 * size + 20), 1, _MAX_COMPONENTS))
-        parts.append((learnt, _fit(history, components, distinct)))
-    parts.append((1 - _PRIOR_SHARE - learnt, modes))
-    return Mixture(
-        np.concatenate([share * part.weights for share, part in parts]),
-        np.concatenate([part.means for _, part in parts]),
-        np.concatenate([part.covariances for _, part in parts]),
-    )
+@dataclass(frozen=True)
+class Proposal:
+    """Where a chain may go next. Its methods are proposal functions of emcee's, for one walker."""
+
+    steady: Mixture
+    """The modes and the priors."""
+    learnt: Mixture
+    """Fitted to the chains' history, in the coordinates of `straightening`."""
+    learnt_share: float
+    straightening: Straightening
+
+    @classmethod
+    def fit(cls, modes: Mixture, history: Floats) -> "Proposal":
+        """The history counts for more as it grows."""
+        size = modes.means.shape[1]
+        history = history[:: 1 + len(history) // _MAX_POINTS]
+        distinct = np.unique(history, axis=0)
+        learnt, share, straightening = modes, 0.9, Straightening.none(size)
+        if (count := len(distinct)) > 3 * size + 3:
+            straightening = Straightening.fit(distinct)
+            components = int(np.clip(count // (12 * size + 20), 1, _MAX_COMPONENTS))
+            learnt = _fit(straightening.apply(history), components, count)
+            share = min(count / (count + 8 * size), _MOST_LEARNT_SHARE)
+        steady = Mixture(
+            np.append((1 - _PRIOR_SHARE) * modes.weights, _PRIOR_SHARE),
+            np.concatenate([modes.means, np.zeros((1, size))]),
+            np.concatenate([modes.covariances, np.eye(size)[None]]),
+        )
+        return cls(steady, learnt, share, straightening)
+
+    @classmethod
+    def parse(cls, data: Mapping[str, Any]) -> "Proposal":
+        steady, learnt = Mixture.parse(data["steady"]), Mixture.parse(data["learnt"])
+        return cls(steady, learnt, data["learnt_share"], Straightening.parse(data["straightening"]))
+
+    def to_json(self) -> dict[str, Any]:
+        parts = {name: getattr(self, name) for name in ("steady", "learnt", "straightening")}
+        return {name: part.to_json() for name, part in parts.items()} | {
+            "learnt_share": self.learnt_share
+        }
+
+    def independent(self, now: Floats, random: RandomState) -> tuple[Floats, Floats]:
+        """A fresh draw, and the logarithm of Hastings' ratio."""
+        if random.rand() < self.learnt_share:
+            new = self.straightening.undo(self.learnt.draw(random)[None])
+        else:
+            new = self.steady.draw(random)[None]
+        both = np.concatenate([now, new])
+        densities = np.logaddexp(
+            np.log(self.learnt_share) + self.learnt.log_density(self.straightening.apply(both)),
+            np.log1p(-self.learnt_share) + self.steady.log_density(both),
+        )
+        return new, -np.diff(densities)
+
+    def local(self, now: Floats, random: RandomState) -> tuple[Floats, Floats]:
+        """A symmetric step along the ridge, of a random length."""
+        length = 1.2 / np.sqrt(now.shape[1]) * np.exp(random.uniform(-1, 1))
+        step = length * self.learnt.draw(random, centred=True)
+        return self.straightening.undo(self.straightening.apply(now) + step), np.zeros(1)
 
 
 def _fit(points: Floats, components: int, distinct: int) -> Mixture:

@@ -5,6 +5,7 @@ import pytest
 from scipy import stats
 from scipy.integrate import cumulative_trapezoid
 
+from benchmarks.calibration_coverage import study
 from epicohort.core_models import ComputationFailed, InvalidInput, compute, get_model
 from epicohort.core_models.datasets import read_dataset
 from epicohort.core_models.jobs import analysis_of, finish, prepare, to_record
@@ -241,3 +242,13 @@ def test_township_fit_is_likelier_than_the_published_parameters():
         log_likelihood(summary["parameters"]), abs=1e-3
     )
     assert summary["log_likelihood"] > summary["initial_log_likelihood"]
+
+
+def test_simulated_data_give_back_their_parameters_within_the_intervals():
+    outcomes = np.array(list(study("binomial", 12, samples=160, starts=1, max_rounds=1)))
+    errors, in_95, in_50, _ = outcomes.T
+    # The priors' middles would be off by more than 20% RMS.
+    assert np.sqrt(np.mean(errors**2)) < 0.1
+    # Of 24 exact intervals, fewer than 19 cover one time in a thousand; so for 5 to 19 at 50%.
+    assert in_95.sum() >= 19
+    assert 5 <= in_50.sum() <= 19
