@@ -102,8 +102,8 @@ class BehaviourChangeHiv(SpectralModel[BehaviourParameters]):
     structural = _STRUCTURAL
     default_tolerance = _USUAL_TOLERANCE
     default_years = 30.0
-    seconds_per_point = 0.1
-    seconds_per_projection = 0.25
+    seconds_per_point = 0.05
+    seconds_per_projection = 0.15
     reproduction_numbers = (_R0,)
 
     def numbers_for(self, parameters: BehaviourParameters) -> Sequence[ReproductionNumber]:

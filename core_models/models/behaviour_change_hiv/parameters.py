@@ -85,13 +85,13 @@ class Infection(Parameters):
         0.35, "Transmission in a partnership, from acute infection", source=_TABLE, **_SHARE
     )
     latent_transmission_probability: float = published(
-        0.035, "The same, from latent infection", source=_TABLE, **_SHARE
+        0.035, "Transmission in a partnership, from latent infection", source=_TABLE, **_SHARE
     )
     pre_aids_transmission_probability: float = published(
-        0.35, "The same, from pre-AIDS", source=_TABLE, **_SHARE
+        0.35, "Transmission in a partnership, from pre-AIDS", source=_TABLE, **_SHARE
     )
     aids_transmission_probability: float = published(
-        0.35, "The same, from AIDS", source=_TABLE, **_SHARE
+        0.35, "Transmission in a partnership, from AIDS", source=_TABLE, **_SHARE
     )
     aids_partner_share: float = published(
         1.0,
@@ -168,7 +168,12 @@ class Partnering(Parameters):
         **_SHARE,
     )
     recoup_years: int = published(
-        3, "The span of ages to which that demand moves", unit="years", source=_TABLE, ge=1, le=20
+        3,
+        "The span of ages to which recouped demand moves",
+        unit="years",
+        source=_TABLE,
+        ge=1,
+        le=20,
     )
 
 
@@ -206,7 +211,7 @@ class AgeGaps(Parameters):
         le=9,
     )
     mixing: AgeMixing | None = reconstructed(
-        None, "Another age-mixing kernel, in place of the four values above", unit="", source=_GUESS
+        None, "Another age-mixing kernel, in place of the log-logistic", unit="", source=_GUESS
     )
     cross_generational_gap: int = published(
         10,
@@ -218,18 +223,27 @@ class AgeGaps(Parameters):
     )
     cross_generational_share: float | None = published(
         None,
-        "Requested share of such gaps; if given, it sets `age_gap_rate`",
+        "Requested share of cross-generational gaps; if given, it sets `age_gap_rate`",
         source="Hallett et al. 2007, Figure 1a",
         **_SHARE,
     )
     cross_generational_target_share: float = published(
-        0.05, "What replacement or removal cuts that share to", source=_SUPPLEMENT, **_SHARE
+        0.05,
+        "What replacement or removal cuts the cross-generational share to",
+        source=_SUPPLEMENT,
+        **_SHARE,
     )
     cross_generational_replacement: float = published(
-        0.0, "How far that cut is made, by choosing closer partners", source=_SUPPLEMENT, **_SHARE
+        0.0,
+        "How far cross-generational partnerships give way to closer ones: 1 meets the target",
+        source=_SUPPLEMENT,
+        **_SHARE,
     )
     cross_generational_removal: float = published(
-        0.0, "How far it is made, by forming fewer partnerships", source=_SUPPLEMENT, **_SHARE
+        0.0,
+        "How far cross-generational partnerships are dropped: 1 is the whole cut",
+        source=_SUPPLEMENT,
+        **_SHARE,
     )
     peer_mixing_share: float = published(
         0.0, "Preferences that give way to mixing with peers", source=_SUPPLEMENT, **_SHARE
@@ -251,7 +265,7 @@ class Condoms(Parameters):
     )
     condom_use_high_activity: ShareByAge = reconstructed(
         steps((0, 25), (0.4, 0.15)),
-        "The same, where either partner is highly active",
+        "Partnerships protected where either partner is highly active, by his age",
         unit="proportion",
         source=_CONDOMS,
     )
@@ -264,7 +278,7 @@ class Condoms(Parameters):
     older_men_age: int = published(25, "The youngest of the older men", source=_SUPPLEMENT, **_AGE)
     older_men_condom_catch_up: float = published(
         0.0,
-        "How far older men use condoms as those just below that age do",
+        "How far older men use condoms as men just below `older_men_age` do",
         source=_SUPPLEMENT,
         **_SHARE,
     )

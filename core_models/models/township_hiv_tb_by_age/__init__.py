@@ -75,7 +75,7 @@ class TownshipHivTbByAge(SpectralModel[ByAgeParameters]):
     )
     default_tolerance = _USUAL_TOLERANCE
     default_years = 46.0
-    seconds_per_point = 0.1
+    seconds_per_point = 0.05
     seconds_per_equilibrium = 1.5
     seconds_per_projection = 0.4
     reproduction_numbers = (

@@ -75,7 +75,7 @@ class ByAgeParameters(TbWithHiv, LifeCourse):
         le=1e9,
     )
     tb_seed_age: int = reconstructed(
-        30, "The year of age of those cases", unit="years", source=_NOT_GIVEN, ge=0, le=49
+        30, "The year of age of those who bring TB", unit="years", source=_NOT_GIVEN, ge=0, le=49
     )
     max_age: int = reconstructed(
         90, "The age at which everyone leaves", unit="years", source=_NOT_GIVEN, ge=50, le=120
