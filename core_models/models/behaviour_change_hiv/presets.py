@@ -7,7 +7,10 @@ _YEAR = 20
 
 
 def _scenario(description: str, **values: float) -> Preset:
-    changes = [Intervention(parameter=name, start=_YEAR, set=v) for name, v in values.items()]
+    changes = [
+        Intervention.parse({"parameter": name, "start": _YEAR, "set": v})
+        for name, v in values.items()
+    ]
     return Preset(f"From year {_YEAR}, {description}", changes)
 
 
@@ -39,7 +42,7 @@ PRESETS = {
     ),
     "condoms_doubled": Preset(
         f"From year {_YEAR}, condom use doubles in every kind of partnership",
-        [Intervention(parameter="condom_use_factor", start=_YEAR, multiply=2)],
+        [Intervention.parse({"parameter": "condom_use_factor", "start": _YEAR, "multiply": 2})],
     ),
     "switch_to_peers_only": _scenario(
         "all partners are of one's own cohort", peer_mixing_share=1, peer_neighbour_share=0

@@ -117,14 +117,15 @@ class Rates:
     @cached_property
     def stable_population(self) -> StablePopulation:
         """The solution of Lotka's equation, for births that all come at the year's end."""
-        ages, log_survival = np.arange(len(self.fertility)), -np.cumsum(self.mortality, axis=1)
+        ages = cohorts(self.parameters.max_age).edges
+        log_survival = -np.cumsum(self.mortality, axis=1)
         daughters = self.parameters.female_birth_share * self.fertility
-        growth = intrinsic_growth_rate(ages + 1.0, daughters * np.exp(log_survival[FEMALE]))
+        growth = intrinsic_growth_rate(ages[1:], daughters * np.exp(log_survival[FEMALE]))
         if abs(growth) > _FASTEST_GROWTH:
             raise ComputationFailed(
                 "With this 'fertility' and 'mortality', the population without HIV would grow or "
                 f"shrink at more than {_FASTEST_GROWTH:g} a year. Both are rates a person-year."
             )
-        alive = np.exp(log_survival + self.mortality - growth * ages)
+        alive = np.exp(log_survival + self.mortality - growth * ages[:-1])
         people = self.newborn_shares[..., None] * alive[:, None]
         return StablePopulation(growth, people / people.sum())
