@@ -1,15 +1,12 @@
 """Results and their tables."""
 
-from typing import Annotated
-
-from fastapi import Query
 from fastapi.responses import StreamingResponse
 from starlette.concurrency import run_in_threadpool
 
-from epicohort.api.job_schemas import JobResult, TableRows
-from epicohort.api.routing import Project, TheBackend, binary_content, new_router
+from epicohort.api.job_schemas import JobResult
+from epicohort.api.routing import Project, TheBackend, new_router
+from epicohort.api.table_replies import TABLE_ROUTE, TableReply
 from epicohort.services.jobs import results
-from epicohort.services.table_formats import MEDIA_TYPES, TableFormat, stream_table
 
 router = new_router("/v1/jobs", "results")
 
@@ -22,25 +19,9 @@ async def get_result(backend: TheBackend, project: Project, job_id: str) -> JobR
     )
 
 
-@router.get(
-    "/{job_id}/tables/{name}",
-    response_model=TableRows,
-    responses={200: binary_content(MEDIA_TYPES["csv"], MEDIA_TYPES["parquet"])},
-)
+@router.get("/{job_id}/tables/{name}", **TABLE_ROUTE)
 def get_table(
-    backend: TheBackend,
-    project: Project,
-    job_id: str,
-    name: str,
-    form: Annotated[TableFormat, Query(alias="format")] = "json",
-    offset: Annotated[int, Query(ge=0, le=10**12, description="Rows to skip.")] = 0,
-    limit: Annotated[int | None, Query(ge=1, le=10**12, description="By default, all.")] = None,
+    backend: TheBackend, project: Project, job_id: str, name: str, reply: TableReply
 ) -> StreamingResponse:
     """One table of a result, streamed."""
-    file = results.get_result(backend.database, project, job_id).open_table(name)
-    download = {"Content-Disposition": f'attachment; filename="{name}.{form}"'}
-    return StreamingResponse(
-        stream_table(file, form, offset, limit),
-        headers=None if form == "json" else download,
-        media_type=MEDIA_TYPES[form],
-    )
+    return reply(results.get_result(backend.database, project, job_id).open_table(name), name)

@@ -211,6 +211,6 @@ def own_database_and_prefix(database_url, broker_url):
                     broker.delete(key)
 
 
-def count_rows(database, table):
+def count_rows(database, table, **equal):
     with database.connect() as connection:
-        return connection.scalar(sa.select(sa.func.count()).select_from(table))
+        return connection.scalar(sa.select(sa.func.count()).select_from(table).filter_by(**equal))

@@ -52,7 +52,7 @@ REFUSED = {
 
 @pytest.mark.parametrize(("body", "field", "cause"), REFUSED.values(), ids=REFUSED)
 def test_a_bad_job_is_refused(service, body, field, cause):
-    before = count_rows(service.database, jobs)
+    before = count_rows(service.database, jobs, schedule_id=None)
     reply = service.http.post(
         "/v1/jobs", content=body if isinstance(body, bytes) else json.dumps(body)
     )
@@ -60,7 +60,7 @@ def test_a_bad_job_is_refused(service, body, field, cause):
     [error] = reply.json()["errors"]
     assert error["field"] == field
     assert cause in error["message"]
-    assert count_rows(service.database, jobs) == before
+    assert count_rows(service.database, jobs, schedule_id=None) == before
 
 
 @pytest.mark.parametrize("chunked", [False, True])

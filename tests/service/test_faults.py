@@ -48,9 +48,8 @@ class Stack(Deployment):
         return self.parts["worker"].children()
 
     def assert_one_result(self, job):
-        with self.database.connect() as connection:
-            assert len(connection.execute(results.select().filter_by(id=job["id"])).all()) == 1
-            assert connection.execute(chunks.select().filter_by(job_id=job["id"])).all() == []
+        assert count_rows(self.database, results, id=job["id"]) == 1
+        assert count_rows(self.database, chunks, job_id=job["id"]) == 0
 
 
 @pytest.fixture(scope="module")

@@ -138,19 +138,18 @@ def test_axes_in_another_order_are_another_job(service):
 
 def test_a_shared_result_goes_with_its_last_job(service):
     def stored():
-        with service.database.connect() as connection:
-            parts = result_tables.select().filter_by(result_id=first["job"])
-            return len(connection.execute(parts).all())
+        parts = count_rows(service.database, result_tables, result_id=first["job"])
+        return count_rows(service.database, results, id=first["job"]), parts
 
     body = new_request()
     first = service.http.run(body)
-    second, before = service.http.submit(body), count_rows(service.database, results)
+    second = service.http.submit(body)
     assert service.http.delete(f"/v1/jobs/{first['job']}").status_code == 204
     assert service.http.get(f"/v1/jobs/{first['job']}").status_code == 404
     assert service.http.rows(second, "elasticities")
-    assert stored() > 0
+    assert stored() == (1, len(first["tables"]))
     assert service.http.delete(f"/v1/jobs/{second['id']}").status_code == 204
-    assert (stored(), count_rows(service.database, results)) == (0, before - 1)
+    assert stored() == (0, 0)
     assert service.http.run(body)["reused_from"] is None
 
 

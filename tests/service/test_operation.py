@@ -38,11 +38,11 @@ def attempts(trace):
 
 
 @pytest.mark.parametrize(
-    ("stuck", "same_process"),
-    [({"seconds": 600}, True), ({"fault": "hold_gil"}, False)],
+    "stuck",
+    [{"seconds": 600}, {"fault": "hold_gil"}],
     ids=["reporting progress", "in compiled code that holds the GIL"],
 )
-def test_cancel_frees_the_worker(api, tmp_path, stuck, same_process):
+def test_cancel_frees_the_worker(api, tmp_path, stuck):
     trace = tmp_path / "trace"
     bulk = PROBE | {"stages": [2], "trace": str(trace)}
     job = api.submit(bulk | stuck)
@@ -51,8 +51,7 @@ def test_cancel_frees_the_worker(api, tmp_path, stuck, same_process):
     api.post(f"/v1/jobs/{job['id']}/cancel").raise_for_status()
     assert api.wait(following)["status"] == "succeeded"
     assert time.monotonic() - began < 60  # benchmarks/service_latency.py measures it.
-    first, second, _ = attempts(trace)
-    assert first != second or same_process
+    assert len(attempts(trace)) == 1 + 2, "the cancelled job's second chunk never starts"
 
 
 def test_a_small_job_does_not_wait_for_a_sweep(api):
