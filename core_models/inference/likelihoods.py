@@ -72,15 +72,17 @@ class Likelihood:
             terms = ways + xlogy(counts, mean / (mean + k)) - k * np.log1p(mean / k)
         return float(terms[self.fitted].sum())
 
-    def residuals(self, values: Floats, reference: Floats) -> Floats:
+    def residuals(self, values: Floats, reference: Floats | None) -> Floats:
         """Deviance residuals of the fitted rows: least squares on them maximises the likelihood.
 
-        An estimated sd is held at its value for `reference`.
+        An estimated sd is held at its value for `reference`, or without one at 1.
         """
         from scipy.special import kl_div
 
         if self.kind == "normal":
-            return ((self.observed - values) / self.sd(reference))[self.fitted]
+            known = 1.0 if self.estimates_sd else self._sd
+            sd = known if reference is None else self.sd(reference)
+            return ((self.observed - values) / sd)[self.fitted]
         counts, mean = self._counts, self._mean(values)
         half_deviance = kl_div(counts, mean)
         if self.kind == "binomial":

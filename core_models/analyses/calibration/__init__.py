@@ -193,11 +193,13 @@ def _plan_chains(request: CalibrationRequest, done: Done) -> list[Chunk]:
     if stages:
         history = chains.gather(stages, "scores", size)
     proposal = proposals.Proposal.fit(modes, history[:, history.shape[1] // 5 :].reshape(-1, size))
+    surrogate = chains.fit_surrogate(request, stages)
     warming = len(stages) < WARM_UP_STAGES
     shared = {
         "stage": len(done),
         "steps": -(-request.steps // WARM_UP_STAGES) if warming else request.steps,
         "proposal": proposal.to_json(),
+        "surrogate": surrogate and surrogate.to_json(),
         "scatter": not stages,
     }
     return [shared | {"chain": i, "state": past[-1].tolist()} for i, past in enumerate(history)]

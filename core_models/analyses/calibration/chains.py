@@ -2,18 +2,21 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, partial
 
 import numpy as np
 
 from epicohort.core_models import progress
 from epicohort.core_models.analyses.calibration.problem import Problem
 from epicohort.core_models.analyses.calibration.proposals import Proposal
+from epicohort.core_models.analyses.calibration.request import CalibrationRequest
+from epicohort.core_models.analyses.calibration.surrogate import Surrogate
 from epicohort.core_models.analysis import Chunk
 from epicohort.core_models.arrays import Floats
 from epicohort.core_models.results import Result, table
 
-_RANDOM_WALK_SHARE = 0.2
+_MOST_TRIED = 4000
+_MOST_TRIED_VALUES = 250_000
 _PREDICTIONS_KEPT = 1000
 _FIRST_TRIES = 10
 
@@ -28,20 +31,28 @@ def advance(problem: Problem, chunk: Chunk) -> Result:
         np.random.MT19937([request.seed, chunk["stage"], chunk["chain"]])
     )
 
+    tried: dict[bytes, Floats] = {}
+    room = min(_MOST_TRIED, _MOST_TRIED_VALUES // problem.size) // request.chains + 1
+
     def log_posterior(scores: Floats) -> tuple[float, Floats]:
         predicted = problem.predict(problem.positions(scores))
         fit = problem.log_likelihood(predicted)
+        if predicted is not None and fit > -np.inf and len(tried) < room:
+            tried[scores.tobytes()] = np.append(scores, problem.residuals(predicted, None))
         carried = np.append(fit, np.zeros(problem.size) if predicted is None else predicted)
         return fit - 0.5 * float(scores @ scores), carried
 
     start = np.array(chunk["state"])
     if chunk["scatter"]:
-        tries = (proposal.learnt.draw(random) for _ in range(_FIRST_TRIES))
+        tries = proposal.learnt.draw(random, _FIRST_TRIES)
         start = next((point for point in tries if log_posterior(point)[0] > -np.inf), start)
     moves = [
-        (emcee.moves.MHMove(proposal.independent), 1 - _RANDOM_WALK_SHARE),
-        (emcee.moves.MHMove(proposal.local), _RANDOM_WALK_SHARE),
+        (emcee.moves.MHMove(proposal.independent), 0.15 if chunk["surrogate"] else 0.8),
+        (emcee.moves.MHMove(proposal.local), 0.15 if chunk["surrogate"] else 0.2),
     ]
+    if chunk["surrogate"]:
+        screened = partial(proposal.widened().screened, Surrogate.parse(chunk["surrogate"]))
+        moves.append((emcee.moves.MHMove(screened), 0.7))
     sampler = emcee.EnsembleSampler(1, size, log_posterior, moves=moves, blobs_dtype=float)
     state = emcee.State(start[None], random_state=random.get_state())
     scores, fits, predictions = np.empty((steps, size)), np.empty(steps), []
@@ -54,6 +65,7 @@ def advance(problem: Problem, chunk: Chunk) -> Result:
         progress.report((step + 1) / steps)
     tables = {
         "scores": table({"value": scores.ravel()}),
+        "tried": table({"value": np.concatenate([np.empty(0), *tried.values()])}),
         "fits": table({"value": fits}),
         "predictions": table({"value": np.concatenate(predictions)}),
     }
@@ -69,6 +81,21 @@ def gather(stages: Sequence[Sequence[Result]], name: str, width: int) -> Floats:
         ],
         axis=1,
     )
+
+
+def fit_surrogate(
+    request: CalibrationRequest, stages: Sequence[Sequence[Result]]
+) -> Surrogate | None:
+    """From the latest points that the chains tried, whether or not they moved there."""
+    size = len(request.priors)
+    blocks = [
+        (sum(not row.held_out for row in target.rows), target.sd == "estimate")
+        for target in request.targets or []
+    ]
+    parts = [chain.tables["tried"]["value"].to_numpy() for stage in stages for chain in stage]
+    tried = np.concatenate([np.empty(0), *parts]).reshape(-1, size + sum(n for n, _ in blocks))
+    tried = tried[-_MOST_TRIED:]
+    return Surrogate.fit(tried[:, :size], tried[:, size:], blocks)
 
 
 @dataclass

@@ -83,12 +83,14 @@ class Problem:
             total = sum(one.log_likelihood(values) for one, values in self.by_target(predicted))
         return total if np.isfinite(total) else -np.inf
 
-    def residuals(self, predicted: Floats, reference: Floats) -> Floats:
-        pairs = zip(self.likelihoods, self._rows, strict=True)
+    def residuals(self, predicted: Floats, reference: Floats | None) -> Floats:
+        """Of every fitted row, as `Likelihood.residuals` gives them."""
         with np.errstate(all="ignore"):
-            return np.concatenate(
-                [one.residuals(predicted[at], reference[at]) for one, at in pairs]
-            )
+            parts = [
+                one.residuals(predicted[at], None if reference is None else reference[at])
+                for one, at in zip(self.likelihoods, self._rows, strict=True)
+            ]
+        return np.concatenate(parts)
 
     def merit(self, positions: Floats, log_likelihood: float) -> float:
         """What the best fit maximises: with flat priors, the log-likelihood alone."""

@@ -1,7 +1,7 @@
 """Proposals from mixtures of Student-t distributions that resemble the posterior of the scores."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
@@ -9,9 +9,11 @@ import numpy as np
 from numpy.random import RandomState
 
 from epicohort.core_models.analyses.calibration.straightening import Straightening
+from epicohort.core_models.analyses.calibration.surrogate import Surrogate
 from epicohort.core_models.arrays import Floats
 
 _DEGREES = 6
+_CANDIDATES = 300
 _MAX_COMPONENTS = 10
 _MAX_POINTS = 4000
 _EM_STEPS = 25
@@ -58,12 +60,13 @@ class Mixture:
         kernels = -0.5 * (_DEGREES + points.shape[1]) * np.log1p(self.distances(points) / _DEGREES)
         return np.logaddexp.reduce((np.log(self.weights) - self.log_volumes)[:, None] + kernels)
 
-    def draw(self, random: RandomState, centred: bool = False) -> Floats:
-        """A point, or if `centred` its offset from its component's mean."""
-        one = np.searchsorted(np.cumsum(self.weights)[:-1], random.rand())
-        stretch = np.sqrt(_DEGREES / random.chisquare(_DEGREES))
-        offset = stretch * self._roots[one] @ random.randn(self.means.shape[1])
-        return offset if centred else self.means[one] + offset
+    def draw(self, random: RandomState, count: int = 1, centred: bool = False) -> Floats:
+        """Points, or if `centred` their offsets from their components' means."""
+        chosen = np.searchsorted(np.cumsum(self.weights)[:-1], random.rand(count))
+        stretches = np.sqrt(_DEGREES / random.chisquare(_DEGREES, (count, 1)))
+        normals = random.randn(count, self.means.shape[1])
+        offsets = stretches * np.einsum("nij,nj->ni", self._roots[chosen], normals)
+        return offsets if centred else self.means[chosen] + offsets
 
 
 def around_modes(searches: Sequence[Mapping[str, Any]]) -> Mixture:
@@ -123,24 +126,55 @@ class Proposal:
             "learnt_share": self.learnt_share
         }
 
+    def widened(self) -> "Proposal":
+        """With half of the learnt draws twice as far out, which screening can afford."""
+        weights, means, covariances = (
+            self.learnt.weights,
+            self.learnt.means,
+            self.learnt.covariances,
+        )
+        wide = Mixture(
+            np.tile(weights / 2, 2),
+            np.tile(means, (2, 1)),
+            np.vstack([covariances, 4 * covariances]),
+        )
+        return replace(self, learnt=wide)
+
     def independent(self, now: Floats, random: RandomState) -> tuple[Floats, Floats]:
         """A fresh draw, and the logarithm of Hastings' ratio."""
-        if random.rand() < self.learnt_share:
-            new = self.straightening.undo(self.learnt.draw(random)[None])
-        else:
-            new = self.steady.draw(random)[None]
-        both = np.concatenate([now, new])
-        densities = np.logaddexp(
-            np.log(self.learnt_share) + self.learnt.log_density(self.straightening.apply(both)),
-            np.log1p(-self.learnt_share) + self.steady.log_density(both),
-        )
-        return new, -np.diff(densities)
+        new = self._draw(random, 1)
+        return new, -np.diff(self._log_density(np.concatenate([now, new])))
+
+    def screened(
+        self, surrogate: Surrogate, now: Floats, random: RandomState
+    ) -> tuple[Floats, Floats]:
+        """One of many fresh draws, or `now`, chosen by its importance weight under the surrogate.
+
+        That choice is reversible for the surrogate, whose densities therefore give the ratio.
+        """
+        candidates = np.concatenate([now, self._draw(random, _CANDIDATES)])
+        heights = surrogate.log_density(candidates)
+        noise = random.gumbel(size=len(candidates))
+        chosen = np.argmax(heights - self._log_density(candidates) + noise)
+        return candidates[[chosen]], heights[[0]] - heights[chosen]
 
     def local(self, now: Floats, random: RandomState) -> tuple[Floats, Floats]:
         """A symmetric step along the ridge, of a random length."""
         length = 1.2 / np.sqrt(now.shape[1]) * np.exp(random.uniform(-1, 1))
         step = length * self.learnt.draw(random, centred=True)
         return self.straightening.undo(self.straightening.apply(now) + step), np.zeros(1)
+
+    def _draw(self, random: RandomState, count: int) -> Floats:
+        learnt = random.binomial(count, self.learnt_share)
+        straight = self.learnt.draw(random, learnt)
+        steady = self.steady.draw(random, count - learnt)
+        return np.concatenate([self.straightening.undo(straight), steady])
+
+    def _log_density(self, points: Floats) -> Floats:
+        return np.logaddexp(
+            np.log(self.learnt_share) + self.learnt.log_density(self.straightening.apply(points)),
+            np.log1p(-self.learnt_share) + self.steady.log_density(points),
+        )
 
 
 def _fit(points: Floats, components: int, distinct: int) -> Mixture:
