@@ -9,6 +9,7 @@ from pydantic import PlainValidator
 
 from epicohort.api.routing import Reply
 from epicohort.core_models import catalogue
+from epicohort.services import figures
 from epicohort.services.jobs.results import StoredResult
 from epicohort.services.jobs.state import ErrorCode, JobState, Status
 
@@ -79,6 +80,13 @@ class TableInfo(Reply):
     """Its address in each format."""
 
 
+class FigureInfo(Reply):
+    name: str
+    """That of the table which it draws."""
+    links: dict[str, str]
+    """Its address in each format."""
+
+
 class JobResult(Reply):
     job: str
     kind: str
@@ -86,6 +94,8 @@ class JobResult(Reply):
     reused_from: str | None
     summary: dict[str, Any]
     tables: list[TableInfo]
+    figures: list[FigureInfo]
+    """The most telling first."""
     warnings: list[ResultWarning]
     provenance: dict[str, Any]
     """The resolved parameters, dataset hashes, seed, solver settings and package version."""
@@ -101,18 +111,24 @@ class JobResult(Reply):
             summary=result.summary,
             tables=[
                 TableInfo(
-                    name=name, columns=table["columns"], rows=table["rows"], links=_links(job, name)
+                    name=name,
+                    columns=table["columns"],
+                    rows=table["rows"],
+                    links=_links(job, f"tables/{name}", "json", "csv", "parquet"),
                 )
                 for name, table in result.tables.items()
+            ],
+            figures=[
+                FigureInfo(name=name, links=_links(job, f"figures/{name}", "png", "svg", "json"))
+                for name in figures.names_of(result)
             ],
             warnings=[ResultWarning.model_validate(notice) for notice in result.warnings],
             provenance=result.provenance,
         )
 
 
-def _links(job: JobState, table: str) -> dict[str, str]:
-    path = f"/v1/jobs/{job.id}/tables/{table}"
-    return {form: f"{path}?format={form}" for form in ("json", "csv", "parquet")}
+def _links(job: JobState, path: str, *forms: str) -> dict[str, str]:
+    return {form: f"/v1/jobs/{job.id}/{path}?format={form}" for form in forms}
 
 
 class TableRows(Reply):

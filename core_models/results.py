@@ -13,6 +13,9 @@ from epicohort.core_models.errors import Notice as Notice
 
 if TYPE_CHECKING:
     import pandas
+    from matplotlib.figure import Figure
+
+    from epicohort.core_models.figures.chart import Chart
 
 
 @dataclass
@@ -39,6 +42,31 @@ class Result:
         if name not in self.tables:
             raise InvalidInput("", unknown_name("table", name, self.tables))
         return self.tables[name].to_pandas()
+
+    @property
+    def figure_names(self) -> list[str]:
+        """The tables that have a figure, the most telling first."""
+        from epicohort.core_models.figures.recipes import figure_names
+
+        shapes = {name: (rows.column_names, len(rows)) for name, rows in self.tables.items()}
+        return figure_names(self.provenance.get("kind"), shapes)
+
+    def figure(self, name: str, /, **selectors: str | float) -> "Figure":
+        """A table as a matplotlib figure. Selectors such as `indicator` choose what it shows."""
+        from epicohort.core_models.figures.drawing import draw
+
+        return draw(self._chart(name, selectors))
+
+    def figure_file(self, name: str, /, format: str = "png", **selectors: str | float) -> bytes:
+        """The same figure as a `png` or `svg` file."""
+        from epicohort.core_models.figures.drawing import render
+
+        return render(self._chart(name, selectors), format)
+
+    def _chart(self, name: str, selectors: Mapping[str, object]) -> "Chart":
+        from epicohort.core_models.figures.recipes import describe
+
+        return describe(name, self.figure_names, self.provenance, self.tables.get, selectors)
 
 
 def plain(value: Any) -> Any:
