@@ -134,13 +134,13 @@ class Debut(Parameters):
     )
     debut_rate: float = corrected(
         0.17,
-        "Level of debut: x years past the earliest, it is rate exp(-delay exp(-rise x))",
+        "Level of debut: x years past the earliest, it is rate exp(-shape exp(-rise x))",
         unit="per year",
         source="Pretorius 2009, section 6.1.1, corrected in form",
         ge=0,
         le=10,
     )
-    debut_delay: float = corrected(
+    debut_shape: float = corrected(
         4.411,
         "How far the rate of debut starts below its level, in logarithms",
         unit="",
@@ -160,7 +160,7 @@ class Debut(Parameters):
     def debut(self, ages: Floats) -> Floats:
         """`[sex, age]`: the yearly rate of debut among the young."""
         years = self._years_eligible(ages)
-        rising = np.exp(-self.debut_delay * np.exp(-self.debut_rise_rate * years))
+        rising = np.exp(-self.debut_shape * np.exp(-self.debut_rise_rate * years))
         return np.where(years > 0, self.debut_rate * rising, 0.0)
 
     def cumulative_debut(self, ages: Floats) -> Floats:
@@ -169,14 +169,14 @@ class Debut(Parameters):
 
         years = self._years_eligible(ages)
 
-        # With x = delay exp(-rise years), the integral is a difference of exponential integrals.
+        # With x = shape exp(-rise years), the integral is a difference of exponential integrals.
         # Their logarithms are taken out, because x may be 0 or underflow.
         def entire(x: Floats | float) -> Floats:
             bounded = np.maximum(x, 1e-8)
             return np.where(x > 1e-8, exp1(bounded) + np.log(bounded) + np.euler_gamma, x)
 
-        left = self.debut_delay * np.exp(-self.debut_rise_rate * years)
-        lag = (entire(self.debut_delay) - entire(left)) / self.debut_rise_rate
+        left = self.debut_shape * np.exp(-self.debut_rise_rate * years)
+        lag = (entire(self.debut_shape) - entire(left)) / self.debut_rise_rate
         return self.debut_rate * np.maximum(years - lag, 0.0)
 
     def _years_eligible(self, ages: Floats) -> Floats:

@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import replace
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import pyarrow as pa
@@ -71,7 +71,7 @@ class _Search:
         self.kind, self.parameters, self.outputs = kind, p, _outputs(indicators)
 
     def population(self, step: float) -> PartnersPopulation:
-        grid = AgeGrid.covering(0, self.parameters.oldest_age, step)
+        grid = AgeGrid.covering(0, self.parameters.max_age, step)
         return self.kind(Timeline(self.parameters), grid)
 
     def at(self, step: float, endemic: bool) -> _Steady:
@@ -125,7 +125,7 @@ def equilibrium(
     search = _Search(kind, indicators, parameters)
     r0 = Solver(number, accuracy).radius(parameters, 0.0, with_error=False).value
     state = free = search.refined(accuracy, endemic=False)
-    rows = [{"state": "disease_free", "stable": bool(r0 < 1)} | free.values]
+    rows: list[dict[str, Any]] = [{"state": "disease_free", "stable": bool(r0 < 1), **free.values}]
     progress.report(0.2)
     warnings = []
     if r0 > 0 and parameters.births_per_year > 0:
@@ -134,7 +134,7 @@ def equilibrium(
         progress.report(0.6)
         if found := prevalence > _VANISHED:
             state = endemic
-            rows.append({"state": "endemic", "stable": search.is_stable()} | state.values)
+            rows.append({"state": "endemic", "stable": search.is_stable(), **state.values})
         if found and r0 < 1:
             message = (
                 f"R0 is {r0:.4g}, so a small outbreak dies out, but HIV persists once it is "
@@ -147,7 +147,9 @@ def equilibrium(
                 f"prevalence of {prevalence:.4g} may be off by {endemic.error:.2g}, and is not "
                 f"known to the tolerance of {accuracy.tolerance:g}."
             )
-            warnings.append(Notice("coarse_step" if accuracy.step else "not_converged", message))
+            warnings.append(
+                Notice("step_too_coarse" if accuracy.step else "not_converged", message)
+            )
     tables = {
         "states": table({name: [row[name] for row in rows] for name in rows[0]}),
         "profile": _profile(state),

@@ -12,7 +12,9 @@ INDICATORS = {
     "never_at_risk": Quantity("People who will never have a partner", "people"),
     "sexually_active": Quantity("People past their sexual debut", "people"),
     "infected": Quantity("People with HIV", "people"),
-    "active_hiv_prevalence": Quantity("Share of the sexually active with HIV", "proportion"),
+    "sexually_active_hiv_prevalence": Quantity(
+        "Share of the sexually active with HIV", "proportion"
+    ),
     **common(
         "population",
         "hiv_prevalence",
@@ -46,7 +48,7 @@ def hiv_measures(counts: Mapping[str, Floats]) -> dict[str, Measure]:
     infected, uninfected = counts["infected"], counts["population"] - counts["infected"]
     return {
         "hiv_prevalence": Ratio(infected, counts["population"]),
-        "active_hiv_prevalence": Ratio(infected, counts["sexually_active"]),
+        "sexually_active_hiv_prevalence": Ratio(infected, counts["sexually_active"]),
         "hiv_incidence": Ratio(counts["hiv_infections"], uninfected),
         "lifetime_hiv_risk": Risk(counts["hiv_infections"], uninfected),
     }

@@ -50,7 +50,7 @@ class PartnersModel(SpectralModel[P]):
         """Of second order at a given step. Otherwise extrapolated from steps that halve."""
 
         def run(step: float) -> Projection:
-            grid = AgeGrid.covering(0, timeline.base.oldest_age, step)
+            grid = AgeGrid.covering(0, timeline.base.max_age, step)
             return self.population_class(timeline, grid).project(times, age_groups)
 
         if accuracy.step is not None:

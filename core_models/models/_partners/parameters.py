@@ -5,7 +5,7 @@ from epicohort.core_models.models._life_course import Debut, LifeCourse
 from epicohort.core_models.parameters import Timeline, published, reconstructed
 from epicohort.core_models.results import Notice
 
-STRUCTURAL = frozenset({"oldest_age", "seed_prevalence"})
+STRUCTURAL = frozenset({"max_age", "seed_prevalence"})
 CAVEATS = (
     "The level of casual risk is an inference from a misprint; as printed, HIV cannot spread.",
     "The source's share never at risk is not given and is 0 here, so prevalence is far above any "
@@ -37,7 +37,7 @@ class Partners(Debut, LifeCourse):
         ge=0,
         le=0.99,
     )
-    oldest_age: int = reconstructed(
+    max_age: int = reconstructed(
         80,
         "Age at which everyone left alive dies",
         unit="years",

@@ -30,7 +30,7 @@ def first_step(parameters: Partners) -> float:
 def active_grid(parameters: Partners, step: float) -> AgeGrid:
     """From a whole age safely below the earliest debut."""
     youngest = math.floor(min(parameters.female_debut_age, parameters.male_debut_age) - 0.5)
-    return AgeGrid.covering(youngest, parameters.oldest_age, step)
+    return AgeGrid.covering(youngest, parameters.max_age, step)
 
 
 def mixing_statement(parameters: Partners) -> dict[str, str]:

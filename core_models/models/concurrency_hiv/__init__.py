@@ -31,7 +31,7 @@ class ConcurrencyHiv(PartnersModel[Concurrency]):
     parameter_class = Concurrency
     parameter_sets = MappingProxyType({"pretorius2009": ParameterSet("The source's values")})
     indicators = INDICATORS | {
-        "active_susceptible": Quantity("Sexually active people without HIV", "people")
+        "sexually_active_susceptible": Quantity("Sexually active people without HIV", "people")
     }
     population_class = TriadsPopulation
     reproduction_numbers = (

@@ -12,7 +12,7 @@ from epicohort.core_models.models._partners.rates import AgeRates
 from epicohort.core_models.models.concurrency_hiv.parameters import Concurrency
 from epicohort.core_models.models.concurrency_hiv.triads import Triads
 
-_COMPARTMENTS = ("young", "never_at_risk", "active_susceptible", "infected")
+_COMPARTMENTS = ("young", "never_at_risk", "sexually_active_susceptible", "infected")
 
 
 class TriadsPopulation(PartnersPopulation[Concurrency]):
@@ -38,8 +38,11 @@ class TriadsPopulation(PartnersPopulation[Concurrency]):
 
     def initial(self) -> People:
         people, seed = self.disease_free(), self.timeline.base.seed_prevalence
-        active = people["active_susceptible"]
-        return people | {"active_susceptible": (1 - seed) * active, "infected": seed * active}
+        active = people["sexually_active_susceptible"]
+        return people | {
+            "sexually_active_susceptible": (1 - seed) * active,
+            "infected": seed * active,
+        }
 
     def flows(self, people: People, rates: AgeRates[Concurrency]) -> list[Flow]:
         return _flows(_force(people, rates), rates)
@@ -47,7 +50,7 @@ class TriadsPopulation(PartnersPopulation[Concurrency]):
     def measure(
         self, counts: People, people: People, rates: AgeRates[Concurrency]
     ) -> Mapping[str, Measure]:
-        active = {"sexually_active": counts["active_susceptible"] + counts["infected"]}
+        active = {"sexually_active": counts["sexually_active_susceptible"] + counts["infected"]}
         return {**active, **hiv_measures(counts | active)}
 
     def _life_under(self, force: Floats, rates: AgeRates[Concurrency]) -> People:
@@ -55,14 +58,14 @@ class TriadsPopulation(PartnersPopulation[Concurrency]):
 
 
 def _force(people: People, rates: AgeRates[Concurrency]) -> Floats:
-    active = people["active_susceptible"] + people["infected"]
+    active = people["sexually_active_susceptible"] + people["infected"]
     return Triads(rates, active).force(people["infected"])
 
 
 def _flows(force: Floats, rates: AgeRates[Concurrency]) -> list[Flow]:
     return [
-        Flow("young", "active_susceptible", rates.debut),
-        Flow("active_susceptible", "infected", force, "hiv_infections"),
+        Flow("young", "sexually_active_susceptible", rates.debut),
+        Flow("sexually_active_susceptible", "infected", force, "hiv_infections"),
         Flow("infected", None, rates.parameters.hiv_mortality_rate, "hiv_deaths"),
         *(Flow(name, None, rates.mortality) for name in _COMPARTMENTS),
     ]

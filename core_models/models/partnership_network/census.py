@@ -74,8 +74,8 @@ class Census:
             first += length
             well, ill = counts["single_susceptible"][during], counts["single_infected"][during]
             risk = rules.ceilings[e.CONTACT] * rules.contacting
-            met = (_of_other_sex(rules.weights, people) for people in (ill, well + ill))
-            casual[during] = well * risk * divide(*met)
+            met_ill, met = (_of_other_sex(rules.weights, people) for people in (ill, well + ill))
+            casual[during] = well * risk * divide(met_ill, met)
             deaths[during] = p.hiv_mortality_rate * counts["infected"][during]
             if rules.immediate:
                 liking = rules.ceilings[e.PAIRING] * np.stack([rules.liking, rules.liking.T])

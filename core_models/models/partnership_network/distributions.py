@@ -41,7 +41,7 @@ _SUMS = ("count", "censored_count", "years_or_value_total")
 class _Tally(NamedTuple):
     lower: Floats
     upper: Floats
-    count: Integers
+    complete: Integers
     censored: Integers
     total: Floats
     """The years at risk in each bin of a duration; otherwise the sum of the values counted."""
@@ -140,7 +140,9 @@ def estimate(pooled: pa.Table) -> Result:
         ):
             rows = (names == name) & ((sexes == sex) | (sex == "all"))
             edges, first, bins = np.unique(lower[rows], return_index=True, return_inverse=True)
-            count, censored, total = (np.bincount(bins, column[rows]) for column in sums)
+            count, censored, total = (
+                np.bincount(bins, column[rows]).astype(float) for column in sums
+            )
             found = _Tally(
                 edges, upper[rows][first], count.astype(int), censored.astype(int), total
             )
@@ -154,7 +156,7 @@ def estimate(pooled: pa.Table) -> Result:
             seen = {
                 "lower": edges,
                 "upper": found.upper,
-                "count": found.count,
+                "count": found.complete,
                 "censored": found.censored,
             }
             parts.append(table(labels | seen | shares))
@@ -162,8 +164,11 @@ def estimate(pooled: pa.Table) -> Result:
 
 
 def _frequencies(found: _Tally) -> tuple[dict[str, Floats], dict[str, float]]:
-    whole = found.count.sum() or np.nan
-    shares = {"share": found.count / whole, "survival": (whole - np.cumsum(found.count)) / whole}
+    whole = found.complete.sum() or np.nan
+    shares = {
+        "share": found.complete / whole,
+        "survival": (whole - np.cumsum(found.complete)) / whole,
+    }
     return shares, {"mean": found.total.sum() / whole}
 
 
@@ -172,7 +177,9 @@ def _duration(found: _Tally) -> tuple[dict[str, Floats], dict[str, float]]:
     width = found.upper - found.lower
     unbroken = np.logical_and.accumulate(found.lower == np.append(0.0, found.upper)[:-1])
     with np.errstate(divide="ignore", invalid="ignore"):
-        rate = np.where(unbroken, np.where(found.count > 0, found.count / found.total, 0.0), np.nan)
+        rate = np.where(
+            unbroken, np.where(found.complete > 0, found.complete / found.total, 0.0), np.nan
+        )
         after = np.exp(-np.cumsum(rate * width))
         before = np.append(1.0, after)[:-1]
         years = np.where(rate > 0, (before - after) / rate, before * width * (width < _OPEN / 2))

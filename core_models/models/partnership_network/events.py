@@ -1,13 +1,13 @@
 """The exact simulation of individuals, compiled.
 
-People sit in pools, from which one is drawn, added or removed in constant time. Each kind of event
-is proposed at its highest rate over all ages and accepted in proportion to the person's own rate
+People sit in pools, from which one is drawn, added or removed in constant time. A casual contact or
+a pairing is proposed at its highest rate over all ages and accepted in proportion to its true rate
 (thinning), so nothing happens at a birthday and no rate is ever summed over people.
 
-Everyone is numbered in order of birth, and all births are drawn beforehand.
+Everyone is numbered in order of birth. Births, debuts and natural deaths come from an agenda.
 """
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -32,20 +32,24 @@ START, SIZE = range(2)
 # Columns of `World.partnerships`; add the sex to those that end in _OF.
 PERSON_OF, NUMBER_OF, WAITED_SINCE_OF, BEGAN, ENDED, REASON = 0, 2, 4, 6, 7, 8
 PARTNERSHIP_COLUMNS = 9
-NEXT_BIRTH, NEXT_OLDEST, RECORDED, EVENTS = range(4)
+NEXT_DUE, RECORDED, EVENTS, DRAWS = range(4)
 
 ROUTES = ("seed", "casual", "couple")
-CAUSES = ("natural", "hiv", "oldest_age")
+CAUSES = ("natural", "hiv", "max_age")
 REASONS = ("separation", "her_death", "his_death")
 _SEED, _CASUAL, _COUPLE = range(3)
 _NATURAL, _OF_HIV, _OLDEST = range(3)
 
-# Proposals, each with the pool from which it draws a person. The first six are natural deaths.
-DEBUT, CONTACT, PAIRING, SEPARATION, TRANSMISSION, HIV_DEATH = 6, 7, 9, 10, 11, 12
-_POOLS = np.array([*range(6), YOUNG, SINGLE, SINGLE + 1, SINGLE, PARTNERED, EXPOSED, INFECTED])
+APPOINTMENTS = 4
+_BIRTH, _DEBUT, _NATURAL_DEATH, _OLDEST_AGE = range(APPOINTMENTS)
+# Proposals, each with the pool from which it draws a person. Add the sex to CONTACT.
+CONTACT, PAIRING, SEPARATION, TRANSMISSION, HIV_DEATH = 0, 2, 3, 4, 5
+_POOLS = np.array([SINGLE, SINGLE + 1, SINGLE, PARTNERED, EXPOSED, INFECTED])
 PROPOSALS = len(_POOLS)
 _TRIES = 40
 
+# Without this cast, numba compiles a function again for each constant or width that it is given.
+_whole: Any = np.int64
 # These allocate nothing, so they are spared counting references to the arrays that they pass on.
 _kernel = compiled(_nrt=False, no_cfunc_wrapper=True)
 _helper = compiled(_nrt=False, no_cfunc_wrapper=True, no_cpython_wrapper=True, cache=False)
@@ -60,6 +64,9 @@ class World(NamedTuple):
     partnerships: Floats
     """Those that ended from time 0 on, a row each."""
     cursors: Integers
+    """DRAWS counts the people looked at, whether or not an event came of it."""
+    due_times: Floats
+    appointments: Integers
     rates: Floats
     """Room for the total rate of each proposal."""
 
@@ -69,11 +76,8 @@ class Rules(NamedTuple):
 
     ceilings: Floats
     """The rate of each proposal for one person; of pairing, if nearly all singles were men."""
-    dying: Floats
-    debuting: Floats
-    """`[sex, age]`: the chance that a proposal is accepted."""
     contacting: Floats
-    """`[age]`, likewise."""
+    """`[age]`: the chance that a proposal is accepted."""
     liking: Floats
     """`[her age, his age]`, likewise."""
     weights: Floats
@@ -81,7 +85,6 @@ class Rules(NamedTuple):
     cohort_weights: Floats
     """The greater of each weight and the one before: a year of birth spans two age classes."""
     immediate: bool
-    oldest_age: float
     first_birth_time: float
 
 
@@ -105,8 +108,8 @@ def _put(world: World, person: int, kind: int, pool: int) -> None:
 @_helper
 def _make_single(world: World, person: int, now: float) -> None:
     world.clocks[person, SINGLE_SINCE] = now
-    _put(world, person, np.int64(STATE), SINGLE + world.links[person, SEX])
-    _put(world, person, np.int64(COHORT), np.int64(world.links[person, COHORT_POOL]))
+    _put(world, person, _whole(STATE), SINGLE + world.links[person, SEX])
+    _put(world, person, _whole(COHORT), _whole(world.links[person, COHORT_POOL]))
 
 
 @_kernel
@@ -116,10 +119,10 @@ def infect(world: World, person: int, source: int, route: int, now: float) -> No
     links[person, SOURCE], links[person, ROUTE] = source, route
     links[person, GENERATION] = 0 if source == NOBODY else links[source, GENERATION] + 1
     links[person, ROOT] = person if source == NOBODY else links[source, ROOT]
-    _put(world, person, np.int64(STATUS), np.int64(INFECTED))
-    partner = np.int64(links[person, PARTNER])
+    _put(world, person, _whole(STATUS), _whole(INFECTED))
+    partner = _whole(links[person, PARTNER])
     if partner != NOBODY and links[partner, STATUS] == NOBODY:
-        _put(world, partner, np.int64(STATUS), np.int64(EXPOSED))
+        _put(world, partner, _whole(STATUS), _whole(EXPOSED))
 
 
 @_helper
@@ -129,10 +132,10 @@ def _pair(world: World, woman: int, man: int, now: float) -> None:
         links[person, PARTNER] = partner
         links[person, PARTNERSHIPS] += 1
         world.clocks[person, PARTNERED_SINCE] = now
-        _put(world, person, np.int64(STATE), PARTNERED + links[person, SEX])
-        _put(world, person, np.int64(COHORT), np.int64(NOBODY))
+        _put(world, person, _whole(STATE), PARTNERED + links[person, SEX])
+        _put(world, person, _whole(COHORT), _whole(NOBODY))
         if links[person, STATUS] == NOBODY and links[partner, STATUS] == INFECTED:
-            _put(world, person, np.int64(STATUS), np.int64(EXPOSED))
+            _put(world, person, _whole(STATUS), _whole(EXPOSED))
 
 
 @_helper
@@ -141,7 +144,7 @@ def _part(world: World, one: int, reason: int, now: float) -> None:
     row, began = world.cursors[RECORDED], clocks[one, PARTNERED_SINCE]
     partnerships[row, BEGAN], partnerships[row, ENDED] = began, now
     partnerships[row, REASON] = reason
-    for person in (one, np.int64(links[one, PARTNER])):
+    for person in (one, _whole(links[one, PARTNER])):
         sex = links[person, SEX]
         partnerships[row, PERSON_OF + sex] = person
         partnerships[row, NUMBER_OF + sex] = links[person, PARTNERSHIPS]
@@ -150,7 +153,7 @@ def _part(world: World, one: int, reason: int, now: float) -> None:
         links[person, PARTNER] = NOBODY
         _make_single(world, person, now)
         if links[person, STATUS] == EXPOSED:
-            _put(world, person, np.int64(STATUS), np.int64(NOBODY))
+            _put(world, person, _whole(STATUS), _whole(NOBODY))
     if now >= 0:
         world.cursors[RECORDED] += 1
 
@@ -163,7 +166,7 @@ def _die(world: World, person: int, cause: int, now: float) -> None:
     if links[person, PARTNER] != NOBODY:
         _part(world, person, 1 + links[person, SEX], now)
     for kind in range(STATE, COHORT + 1, 2):
-        _put(world, person, kind, np.int64(NOBODY))
+        _put(world, person, kind, _whole(NOBODY))
 
 
 @_kernel
@@ -187,12 +190,14 @@ def casual_partner(
             left -= ceilings[older] * pools[pool, SIZE]
             if left < 0:
                 other = members[pools[pool, START] + int(random.random() * pools[pool, SIZE])]
+                world.cursors[DRAWS] += 1
                 weight = weights[min(int(now - clocks[other, BORN]), eldest)]
                 if random.random() * ceilings[older] < weight:
                     return other
                 break
     # So many refusals mean that the favoured ages are all but empty. Look at everyone instead.
-    chosen, total, pool = np.int64(NOBODY), 0.0, SINGLE + 1 - sex
+    chosen, total, pool = _whole(NOBODY), 0.0, SINGLE + 1 - sex
+    world.cursors[DRAWS] += pools[pool, SIZE]
     for place in range(pools[pool, START], pools[pool, START] + pools[pool, SIZE]):
         weight = weights[min(int(now - clocks[members[place], BORN]), eldest)]
         total += weight
@@ -206,12 +211,12 @@ def advance(
     world: World, rules: Rules, random: np.random.Generator, now: float, until: float
 ) -> float:
     """Simulate to `until`, or until `partnerships` is full, and return the time reached."""
-    clocks, links, pools, members, _, cursors, rates = world
+    clocks, links, pools, members, _, cursors, due_times, appointments, rates = world
     eldest = len(rules.contacting) - 1
     while cursors[RECORDED] < len(world.partnerships):
         if rules.immediate and pools[EXPOSED, SIZE] > 0:
-            person = np.int64(members[pools[EXPOSED, START]])
-            infect(world, person, np.int64(links[person, PARTNER]), np.int64(_COUPLE), now)
+            person = _whole(members[pools[EXPOSED, START]])
+            infect(world, person, _whole(links[person, PARTNER]), _whole(_COUPLE), now)
             cursors[EVENTS] += 1
             continue
         women, men = pools[SINGLE, SIZE], pools[SINGLE + 1, SIZE]
@@ -224,11 +229,8 @@ def advance(
         for proposal in range(PROPOSALS):
             total += rates[proposal]
 
-        # Waits have no memory, so one that passes a birth or the oldest age is simply drawn again.
-        newborn, oldest = cursors[NEXT_BIRTH], cursors[NEXT_OLDEST]
-        birth = clocks[newborn, BORN] if newborn < len(clocks) else np.inf
-        limit = clocks[oldest, BORN] + rules.oldest_age if oldest < newborn else np.inf
-        stop = min(birth, limit, until)
+        # Waits have no memory, so one that passes an appointment is simply drawn again.
+        stop = min(due_times[cursors[NEXT_DUE]], until)
         while total > 0:
             now += random.standard_exponential() / total
             if now >= stop:
@@ -240,37 +242,28 @@ def advance(
             if proposal == PROPOSALS:  # By rounding alone.
                 continue
             pool = _POOLS[proposal]
-            person = np.int64(
-                members[pools[pool, START] + int(random.random() * pools[pool, SIZE])]
-            )
-            sex, age = np.int64(links[person, SEX]), min(int(now - clocks[person, BORN]), eldest)
-            if proposal < DEBUT:
-                if random.random() >= rules.dying[sex, age]:
+            person = _whole(members[pools[pool, START] + int(random.random() * pools[pool, SIZE])])
+            cursors[DRAWS] += 1
+            if proposal < PAIRING:
+                age = min(int(now - clocks[person, BORN]), eldest)
+                if random.random() >= rules.contacting[age] or links[person, STATUS] == INFECTED:
                     continue
-                _die(world, person, np.int64(_NATURAL), now)
-            elif proposal == DEBUT:
-                if random.random() >= rules.debuting[sex, age]:
-                    continue
-                clocks[person, DEBUTED] = now
-                _make_single(world, person, now)
-            elif proposal < PAIRING:
-                if links[person, STATUS] == INFECTED or random.random() >= rules.contacting[age]:
-                    continue
-                other = casual_partner(world, rules, random, sex, age, now)
+                other = casual_partner(world, rules, random, proposal - CONTACT, age, now)
                 if other == NOBODY or links[other, STATUS] != INFECTED:
                     continue
-                infect(world, person, other, np.int64(_CASUAL), now)
+                infect(world, person, other, _whole(_CASUAL), now)
             elif proposal == PAIRING:
-                man = np.int64(members[pools[SINGLE + 1, START] + int(random.random() * men)])
+                age = min(int(now - clocks[person, BORN]), eldest)
+                man = _whole(members[pools[SINGLE + 1, START] + int(random.random() * men)])
                 if random.random() >= rules.liking[age, min(int(now - clocks[man, BORN]), eldest)]:
                     continue
                 _pair(world, person, man, now)
             elif proposal == SEPARATION:
-                _part(world, person, np.int64(0), now)
+                _part(world, person, _whole(0), now)
             elif proposal == TRANSMISSION:
-                infect(world, person, np.int64(links[person, PARTNER]), np.int64(_COUPLE), now)
+                infect(world, person, _whole(links[person, PARTNER]), _whole(_COUPLE), now)
             else:
-                _die(world, person, np.int64(_OF_HIV), now)
+                _die(world, person, _whole(_OF_HIV), now)
             cursors[EVENTS] += 1
             break
         if total > 0 and now < stop:
@@ -279,15 +272,19 @@ def advance(
         now = stop
         if now == until:
             break
-        if now == birth:
-            _put(world, newborn, np.int64(STATE), np.int64(links[newborn, LAST_STATE]))
-            cursors[NEXT_BIRTH] += 1
-            cursors[EVENTS] += 1
+        person, kind = divmod(appointments[cursors[NEXT_DUE]], APPOINTMENTS)
+        cursors[NEXT_DUE] += 1
+        cursors[DRAWS] += 1
+        if kind == _BIRTH:
+            _put(world, person, _whole(STATE), _whole(links[person, LAST_STATE]))
+        elif links[person, STATE] == NOBODY:  # Dead of HIV already.
+            continue
+        elif kind == _DEBUT:
+            clocks[person, DEBUTED] = now
+            _make_single(world, person, now)
         else:
-            if links[oldest, STATE] != NOBODY:
-                _die(world, oldest, np.int64(_OLDEST), now)
-                cursors[EVENTS] += 1
-            cursors[NEXT_OLDEST] += 1
+            _die(world, person, _whole(_OLDEST if kind == _OLDEST_AGE else _NATURAL), now)
+        cursors[EVENTS] += 1
     return now
 
 

@@ -1,9 +1,8 @@
 """One replicate, from an empty population to what happened to everyone in it."""
 
-import math
 from collections.abc import Sequence
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, partial
 
 import numpy as np
 
@@ -11,9 +10,11 @@ from epicohort.core_models import progress
 from epicohort.core_models.arrays import Floats, Integers
 from epicohort.core_models.chance import Simulation
 from epicohort.core_models.models.partnership_network import events as e
+from epicohort.core_models.models.partnership_network.agenda import draw_agenda
 from epicohort.core_models.models.partnership_network.schedule import Period, rules_of
 
-_EVENTS, _BIRTHS, _SEXES, _RISKS, _SEEDS = range(5)
+# The agenda takes the streams before these.
+_EVENTS, _SEEDS = 5, 6
 _YEARS_BETWEEN_REPORTS = 10.0
 
 
@@ -29,6 +30,7 @@ class History:
     partnerships: Floats
     end: float
     events: int
+    draws: int
 
     @cached_property
     def sex(self) -> Integers:
@@ -83,33 +85,23 @@ def simulate_history(simulation: Simulation, periods: Sequence[Period], replicat
             _seed(world, base.seed_prevalence, simulation.stream(replicate, _SEEDS))
     ended = world.partnerships[: world.cursors[e.RECORDED]]
     partnerships = np.concatenate([ended, _ongoing(world)])
-    return History(world.clocks, world.links, partnerships, end, int(world.cursors[e.EVENTS]))
+    return History(
+        world.clocks, world.links, partnerships, end, *world.cursors[[e.EVENTS, e.DRAWS]].tolist()
+    )
 
 
 def empty_world(simulation: Simulation, periods: Sequence[Period], replicate: int) -> e.World:
     """Everyone who will be born, with room for them in the pools."""
-    edges = np.array([periods[0].start, *(period.end for period in periods)])
-    births = np.array([period.parameters.births_per_year for period in periods])
-    expected = np.concatenate([[0.0], np.cumsum(births * np.diff(edges))])
-    # A Poisson process of rate 1, on the scale of births expected; drawn well past its end.
-    draws = int(expected[-1] + 20 * math.sqrt(expected[-1]) + 100)
-    ticks = np.cumsum(simulation.stream(replicate, _BIRTHS).standard_exponential(draws))
-    ticks = ticks[ticks < expected[-1]]
-    period, count = np.searchsorted(expected, ticks, "right") - 1, len(ticks)
-
+    agenda = draw_agenda(periods, partial(simulation.stream, replicate))
+    count, origin = len(agenda.born), periods[0].start
     clocks = np.full((count, e.CLOCK_COLUMNS), np.inf)
-    clocks[:, e.BORN] = edges[period] + (ticks - expected[period]) / births[period]
-    clocks[:, e.YEARS_PARTNERED] = 0.0
+    clocks[:, e.BORN], clocks[:, e.YEARS_PARTNERED] = agenda.born, 0.0
     links = np.full((count, e.LINK_COLUMNS), e.NOBODY, np.int32)
-    links[:, e.PARTNERSHIPS] = 0
-    links[:, e.SEX] = simulation.stream(replicate, _SEXES).random(count) < 0.5
-    spared = np.array([period.parameters.never_at_risk_share for period in periods])[period]
-    at_risk = simulation.stream(replicate, _RISKS).random(count) >= spared
-    links[:, e.LAST_STATE] = np.where(at_risk, e.YOUNG, e.NEVER_AT_RISK)
-    year = (clocks[:, e.BORN] - edges[0]).astype(np.int32)
-    links[:, e.COHORT_POOL] = e.FIRST_COHORT + 2 * year + links[:, e.SEX]
+    links[:, e.SEX], links[:, e.PARTNERSHIPS] = agenda.sex, 0
+    links[:, e.LAST_STATE] = np.where(agenda.at_risk, e.YOUNG, e.NEVER_AT_RISK)
+    links[:, e.COHORT_POOL] = e.FIRST_COHORT + 2 * (agenda.born - origin).astype(int) + agenda.sex
 
-    years = int(edges[-1] - edges[0]) + 1
+    years = int(periods[-1].end - origin) + 1
     room = np.bincount(links[:, e.COHORT_POOL], minlength=e.FIRST_COHORT + 2 * years)
     room[: e.FIRST_COHORT] = count
     pools = np.zeros((len(room), 2), np.int64)
@@ -117,7 +109,17 @@ def empty_world(simulation: Simulation, periods: Sequence[Period], replicate: in
     partnerships = np.empty((4096, e.PARTNERSHIP_COLUMNS))
     members = np.empty(room.sum(), np.int32)
     cursors, rates = np.zeros(4, np.int64), np.empty(e.PROPOSALS)
-    return e.World(clocks, links, pools, members, partnerships, cursors, rates)
+    return e.World(
+        clocks,
+        links,
+        pools,
+        members,
+        partnerships,
+        cursors,
+        agenda.times,
+        agenda.appointments,
+        rates,
+    )
 
 
 def _seed(world: e.World, share: float, random: np.random.Generator) -> None:

@@ -64,7 +64,7 @@ class NetworkParameters(Couples):
     def settling_years(self) -> float:
         """After this long, the living and their histories are as in the steady state."""
         if self.age_dependent:
-            return 2.0 * self.oldest_age
+            return 2.0 * self.max_age
         return 10 / min(self.female_mortality_rate, self.male_mortality_rate)
 
     @property

@@ -1,6 +1,5 @@
 """The rules in force at each time, and how much work they make."""
 
-import math
 from functools import lru_cache
 from itertools import pairwise
 from typing import NamedTuple
@@ -50,8 +49,19 @@ def periods(
 
 
 def age_classes(parameters: NetworkParameters) -> AgeGrid:
-    count = parameters.oldest_age if parameters.age_dependent else 1
+    count = parameters.max_age if parameters.age_dependent else 1
     return AgeGrid(0.0, count, count)
+
+
+@lru_cache(maxsize=512)
+def life_rates(parameters: NetworkParameters) -> Floats:
+    """`[death or debut, sex, age class]`, per year."""
+    p = parameters
+    if p.age_dependent:
+        rates = AgeRates(p, age_classes(p))
+        return np.stack([[rates.mortality] * 2, rates.debut])
+    deaths = p.female_mortality_rate, p.male_mortality_rate
+    return np.array([deaths, (p.female_maturation_rate, p.male_maturation_rate)])[..., None]
 
 
 @lru_cache(maxsize=2 * RAMP_PIECES + 8)
@@ -59,14 +69,10 @@ def rules_of(parameters: NetworkParameters, first_birth_time: float) -> events.R
     p = parameters
     if p.age_dependent:
         rates = AgeRates(p, age_classes(p))
-        mortality, debut, risk = np.stack([rates.mortality] * 2), rates.debut, rates.risk
-        density, weights = rates.gap_density.values[0], rates.contacts.weights
+        risk, density, weights = rates.risk, rates.gap_density.values[0], rates.contacts.weights
     else:
-        mortality = np.array([[p.female_mortality_rate], [p.male_mortality_rate]])
-        debut = np.array([[p.female_maturation_rate], [p.male_maturation_rate]])
         risk, density, weights = np.zeros(1), np.ones((1, 1)), np.zeros((2, 1, 1))
-    ceilings = np.full(events.PROPOSALS, mortality.max())
-    ceilings[events.DEBUT] = debut.max()
+    ceilings = np.empty(events.PROPOSALS)
     ceilings[events.CONTACT : events.CONTACT + 2] = risk.max()
     ceilings[events.PAIRING] = p.pairing_rate * density.max()
     ceilings[events.SEPARATION] = p.separation_rate
@@ -75,11 +81,11 @@ def rules_of(parameters: NetworkParameters, first_birth_time: float) -> events.R
     padded = np.pad(weights, ((0, 0), (0, 0), (1, 1)))
     return events.Rules(
         ceilings,
-        *map(_chances, (mortality, debut, risk, density)),
+        _chances(risk),
+        _chances(density),
         np.ascontiguousarray(weights),
         np.maximum(padded[..., 1:], padded[..., :-1]),
         p.transmission_in_couples == "immediate",
-        float(p.oldest_age) if p.age_dependent else math.inf,
         float(first_birth_time),
     )
 
@@ -100,9 +106,9 @@ def work_of(timeline: Timeline[NetworkParameters], end: float) -> Work:
         # At most a quarter of the people, squared, over all of them; and no faster than they part.
         pairing = ceilings[events.PAIRING] / 4
         couples = min(pairing, (p.separation_rate + p.hiv_mortality_rate * p.seeded + 2 / life) / 2)
-        each = ceilings[[0, events.DEBUT, events.CONTACT]].sum() + pairing + couples
+        each = ceilings[events.CONTACT] * (start >= 0) + pairing + couples
         people += p.births_per_year * years
-        proposals += years * (living * each + 2 * p.births_per_year)
+        proposals += years * (living * each + 3 * p.births_per_year)
         recent += living if stop <= 0 else p.births_per_year * years
         partnerships += living / 2 if stop <= 0 else living * couples * years
     return Work(people, proposals, recent, partnerships)

@@ -48,7 +48,7 @@ def equilibrium():
     [(0.5, 80, AT_HALF, 0.920), (0.25, 84, AT_QUARTER, 0.935)],
 )
 def test_r0_and_the_critical_spread_on_the_reference_grids(step, oldest, expected, critical):
-    r0, threshold = sweep(SPREADS, step, oldest_age=oldest)
+    r0, threshold = sweep(SPREADS, step, max_age=oldest)
     np.testing.assert_allclose(r0, expected, atol=1e-3)
     assert threshold == pytest.approx(critical, abs=2e-3)
 
@@ -111,7 +111,7 @@ def random_invasion(seed, step):
         pairing_rate=10 ** random.uniform(0, 3),
         separation_rate=10 ** random.uniform(-1, 1.5),
         couple_transmission_rate=10 ** random.uniform(-1, 2),
-        oldest_age=int(random.integers(45, 60)),
+        max_age=int(random.integers(45, 60)),
     )
     return Invasion(AgeRates(parameters, active_grid(parameters, step))), random
 
@@ -162,7 +162,7 @@ def test_partnering_without_hiv_and_the_endemic_state():
     free, endemic = (row for _, row in equilibrium().frame("states").iterrows())
     found = free[["sexually_active_female", "sexually_active_male", "single_female", "single_male"]]
     np.testing.assert_allclose(found.astype(float), [2674, 2393, 2262, 1981], atol=1)
-    assert endemic.active_hiv_prevalence == pytest.approx(0.68, abs=5e-3)
+    assert endemic.sexually_active_hiv_prevalence == pytest.approx(0.68, abs=5e-3)
     assert (free.stable, endemic.stable, equilibrium().warnings) == (False, True, [])
     profile = equilibrium().frame("disease_free_profile").query("indicator == 'partnered'")
     for _, rows in profile.groupby("sex"):
@@ -193,7 +193,7 @@ def test_a_run_knows_its_own_error():
 @pytest.mark.parametrize(
     "parameters",
     [
-        {"age_gap_mean": 9, "oldest_age": 50, "male_debut_age": 21.3},
+        {"age_gap_mean": 9, "max_age": 50, "male_debut_age": 21.3},
         {"pairing_rate": 1000, "separation_rate": 20, "couple_transmission_rate": 30},
     ],
 )
@@ -235,7 +235,7 @@ def test_a_narrow_kernel_far_from_every_partner_still_finds_the_nearest():
 
 def test_the_integral_of_debut_is_exact():
     ages = np.linspace(0, 80, 160_001)
-    for changes in ({}, {"debut_rise_rate": 5, "debut_delay": 50}, {"debut_rise_rate": 0.01}):
+    for changes in ({}, {"debut_rise_rate": 5, "debut_shape": 50}, {"debut_rise_rate": 0.01}):
         p = Couples(**changes)
         expected = np.trapezoid(p.debut(ages), ages)
         np.testing.assert_allclose(p.cumulative_debut(ages[-1:])[:, 0], expected, rtol=1e-4)

@@ -12,7 +12,7 @@ from epicohort.core_models.age_groups import AgeGroup
 from epicohort.core_models.chance import Simulation
 from epicohort.core_models.jobs import prepare
 from epicohort.core_models.models.partnership_network import events
-from epicohort.core_models.models.partnership_network.history import empty_world
+from epicohort.core_models.models.partnership_network.history import empty_world, simulate_history
 from epicohort.core_models.models.partnership_network.parameters import NetworkParameters
 from epicohort.core_models.models.partnership_network.schedule import periods, rules_of
 from epicohort.core_models.parameters import Timeline
@@ -42,8 +42,9 @@ def wide(result, values="mean", age_group="all"):
 
 @cache
 def endemic():
+    # Long enough that the smallest count, about 130 people, has a standard error under 1%.
     return simulate(
-        start=70, end=120, parameters={"births_per_year": 2000, "seed_prevalence": 0.05}
+        start=70, end=370, parameters={"births_per_year": 2000, "seed_prevalence": 0.05}
     )
 
 
@@ -68,8 +69,8 @@ def test_mean_endemic_state_at_2000_births_is_within_3_percent_of_the_determinis
 
 
 def test_at_the_endemic_state_each_case_infects_one_other():
-    # About 85,000 lives, with a deviation near 1.5 each.
-    assert endemic().summary["mean_partners_infected"] == pytest.approx(1, abs=0.02)
+    # About 500,000 lives, with a deviation near 1.5 each.
+    assert endemic().summary["mean_partners_infected"] == pytest.approx(1, abs=0.01)
 
 
 def test_the_mean_course_under_interventions_is_the_deterministic_one():
@@ -82,7 +83,7 @@ def test_the_mean_course_under_interventions_is_the_deterministic_one():
             "age_gap_mean": 4,
             "pairing_rate": 20,
             "never_at_risk_share": 0.2,
-            "oldest_age": 60,
+            "max_age": 60,
         },
         "interventions": [
             {"parameter": "hiv_risk_scale", "start": 6.5, "multiply": 0.3, "ramp_years": 6},
@@ -106,14 +107,15 @@ def test_the_mean_course_under_interventions_is_the_deterministic_one():
 
 
 def test_early_growth_is_the_operators():
-    parameters = {"births_per_year": 3000, "seed_prevalence": 0.0005, "burn_in_years": 90}
-    fields = {"start": 7, "end": 12, "parameters": parameters}
-    infected = wide(simulate(replicates=3, **fields))["all", "infected"]
+    parameters = {"births_per_year": 3000, "seed_prevalence": 0.001, "burn_in_years": 90}
+    fields = {"start": 7, "end": 11, "parameters": parameters}
+    infected = wide(simulate(replicates=6, **fields))["all", "infected"]
     # A seed spread over all ages takes seven years to come near the operator's 0.40.
     del parameters["burn_in_years"]
     run = compute(kind="run", model="partnership_hiv", step=0.5, **fields)
     expected = wide(run, "value")["all", "infected"]
-    growth, usual = (np.log(series[12] / series[7]) / 5 for series in (infected, expected))
+    growth, usual = (np.log(series[11] / series[7]) / 4 for series in (infected, expected))
+    # Replicates differ by about 0.02, so this is over three standard errors.
     assert growth == pytest.approx(usual, abs=0.03)
     assert growth == pytest.approx(0.4, abs=0.06)
 
@@ -166,7 +168,7 @@ def test_durations_far_longer_than_the_run_are_estimated_without_bias():
 
 
 def test_with_age_life_follows_the_weibull_curve_to_the_oldest_age():
-    result = simulate(end=60, replicates=2, parameters={"seed_prevalence": 0, "oldest_age": 70})
+    result = simulate(end=60, replicates=2, parameters={"seed_prevalence": 0, "max_age": 70})
     rows = result.frame("distributions").query("distribution == 'lifetime' and sex == 'all'")
     expected = np.where(rows.upper <= 70, np.exp(-1e-7 * rows.upper**4), 0)
     np.testing.assert_allclose(rows.survival, expected, atol=0.012)
@@ -265,6 +267,16 @@ def test_casual_partners_are_drawn_in_proportion_to_risk_and_age_gap(slack):
     assert counts.sum() == len(draws)
     assert stats.binom.cdf(counts, len(draws), expected).min() > 1e-5
     assert stats.binom.sf(counts - 1, len(draws), expected).min() > 1e-5
+
+
+def test_the_people_looked_at_for_an_event_do_not_grow_with_the_population():
+    def draws_per_event(births):
+        p = NetworkParameters(births_per_year=births, seed_prevalence=0.3, burn_in_years=80)
+        simulation = Simulation(Timeline(p), np.array([30.0]), [], seed=1)
+        history = simulate_history(simulation, periods(Timeline(p), 30.0), 0)
+        return history.draws / history.events
+
+    assert draws_per_event(1500) == pytest.approx(draws_per_event(50), rel=0.1)
 
 
 def test_a_history_depends_on_its_seed_alone_and_not_on_what_comes_later():
