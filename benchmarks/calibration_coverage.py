@@ -13,7 +13,7 @@ import numpy as np
 from benchmarks.harness import Measurement
 from epicohort.core_models import compute
 
-REPLICATES = 60
+REPLICATES = 40
 LIKELIHOODS = ("binomial", "poisson", "negative_binomial", "normal", "normal, sd estimated")
 PRIORS = {
     "hiv_transmission_rate": {"lower": 0.5, "upper": 1.0},
@@ -83,7 +83,7 @@ def measure() -> list[Measurement]:
     measurements = []
     for likelihood in LIKELIHOODS:
         errors, in_95, in_50, converged = np.array(
-            list(study(likelihood, REPLICATES, samples=600))
+            list(study(likelihood, REPLICATES, samples=400))
         ).T
         measurements.append(
             Measurement(

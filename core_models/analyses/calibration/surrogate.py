@@ -19,6 +19,7 @@ _MOST_TERMS = 250
 _MOST_COEFFICIENTS = 50_000
 _POINTS_PER_TERM = 3
 _RIDGE = 1e-3
+_MOST_MISS = 0.5
 
 
 @dataclass(frozen=True)
@@ -35,7 +36,7 @@ class Surrogate:
     def fit(
         cls, points: Floats, residuals: Floats, blocks: Sequence[tuple[int, bool]]
     ) -> "Surrogate | None":
-        """Of the highest degree that the points can bear, if that is at least 2."""
+        """Of the highest degree that the points can bear, if that is at least 2 and fits them."""
         size = points.shape[1]
         heights = _log_density(points, residuals, blocks)
         shortfall = (heights.max(initial=-np.inf) - heights) / (size + 2)
@@ -46,15 +47,19 @@ class Surrogate:
         degree = max((n for n in (2, 3, 4) if math.comb(size + n, n) <= most), default=None)
         if degree is None:
             return None
-        variances, axes = np.linalg.eigh(np.atleast_2d(np.cov(points[near].T)))
-        centre, whitener = points[near].mean(axis=0), axes / np.sqrt(variances.clip(1e-24))
-        # Points that fit badly need only be seen to fit badly.
-        kept = shortfall < 30
-        weights = 1 / (1 + shortfall[kept, None])
-        terms = weights * _terms((points[kept] - centre) @ whitener, degree)
+        core = points[shortfall <= np.quantile(shortfall[near], 0.8)]
+        variances, axes = np.linalg.eigh(np.atleast_2d(np.cov(core.T)))
+        centre, whitener = core.mean(axis=0), axes / np.sqrt(variances.clip(1e-24))
+        whitened = (points - centre) @ whitener
+        # A point that fits badly need only be seen to, and a distant one must not bend the rest.
+        distances = (whitened**2).sum(axis=1) / (4 * size + 8)
+        weights = ((distances < 10) / (1 + shortfall) / (1 + distances**2))[:, None]
+        terms = weights * _terms(whitened, degree)
         gram = terms.T @ terms + _RIDGE * np.eye(terms.shape[1])
-        coefficients = np.linalg.lstsq(gram, terms.T @ (weights * residuals[kept]))[0]
-        return cls(centre, whitener, degree, coefficients, blocks)
+        coefficients = np.linalg.lstsq(gram, terms.T @ (weights * residuals))[0]
+        fitted = cls(centre, whitener, degree, coefficients, blocks)
+        misses = np.abs(fitted.log_density(points[near]) - heights[near])
+        return fitted if np.median(misses) < _MOST_MISS else None
 
     @classmethod
     def parse(cls, data: Mapping[str, Any]) -> "Surrogate":

@@ -235,7 +235,9 @@ def test_township_fit_is_likelier_than_the_published_parameters():
             total += stats.norm.logpdf(errors, scale=np.sqrt(np.mean(np.square(errors)))).sum()
         return total
 
-    summary = compute(kind="calibration", model="township_hiv_tb", samples=0).summary
+    summary = compute(kind="calibration", model="township_hiv_tb", samples=400, starts=2).summary
+    assert summary["converged"]
+    assert summary["acceptance"] > 0.6
     # The solver's steps, and so its last digits, depend on the times that are asked for.
     assert summary["initial_log_likelihood"] == pytest.approx(log_likelihood({}), abs=1e-3)
     assert summary["log_likelihood"] == pytest.approx(
