@@ -70,6 +70,13 @@ class Simulates(Protocol):
 
 
 @runtime_checkable
+class SimulatesInGroups(Protocol):
+    """A model that simulates several replicates in little more than the time of one."""
+
+    def group_size(self, simulation: Simulation) -> int: ...
+
+
+@runtime_checkable
 class ChecksSimulations(Protocol):
     """A model that simulates, and can tell at submission that a job is too large."""
 

@@ -11,9 +11,9 @@ from epicohort.core_models.indicators import common
 from epicohort.core_models.model import Quantity, SeriesKey
 from epicohort.core_models.models._life_course import CITATION
 from epicohort.core_models.parameters import Parameters, ParameterSet, published, reconstructed
+from epicohort.core_models.parameters.curves import SEXES
 
 _TABLE = "Pretorius 2009, Table 7.3"
-_SEXES = {"female": "women", "male": "men"}
 
 
 def _rate(default: float, description: str, least: float = 0.0) -> float:
@@ -39,8 +39,8 @@ class PartneringParameters(Parameters):
     male_maturation_rate: float = _rate(1 / 20, "Young men become single adults")
 
 
-def _life(sex: str, own: str, other: str) -> list[Flow]:
-    young, single, mortality = f"young_{own}", f"single_{own}", f"{sex}_mortality_rate"
+def _life(sex: str, other: str) -> list[Flow]:
+    young, single, mortality = f"young_{sex}", f"single_{sex}", f"{sex}_mortality_rate"
     return [
         move("birth", None, young, "births_per_year_each_sex"),
         move("maturation", young, single, f"{sex}_maturation_rate * {young}"),
@@ -51,27 +51,27 @@ def _life(sex: str, own: str, other: str) -> list[Flow]:
 
 
 _FLOWS = [
-    *_life("female", "women", "men"),
-    *_life("male", "men", "women"),
+    *_life("female", "male"),
+    *_life("male", "female"),
     Flow(
         "pairing",
-        {"single_men": -1, "single_women": -1, "couples": 1},
-        "pairing_rate * single_men * single_women / (single_men + single_women)",
+        {"single_male": -1, "single_female": -1, "couples": 1},
+        "pairing_rate * single_male * single_female / (single_male + single_female)",
     ),
     Flow(
         "separation",
-        {"single_men": 1, "single_women": 1, "couples": -1},
+        {"single_male": 1, "single_female": 1, "couples": -1},
         "separation_rate * couples",
     ),
 ]
 NETWORK = Network(
-    compartments=("young_men", "young_women", "single_men", "single_women", "couples"),
+    compartments=("young_male", "young_female", "single_male", "single_female", "couples"),
     parameters=list(PartneringParameters.model_fields),
     flows=_FLOWS,
     definitions={"ending": "separation_rate + female_mortality_rate + male_mortality_rate"},
     people={"couples": 2},
     indicators={
-        "partnered_share": "2 * couples / (2 * couples + single_men + single_women)",
+        "partnered_share": "2 * couples / (2 * couples + single_male + single_female)",
         "mean_partnership_years": "1 / ending",
     },
     tallies={"cumulative_partnerships": positions(_FLOWS, "pairing")},
@@ -91,10 +91,10 @@ class Partnering(FlowModel[PartneringParameters]):
     parameter_class = PartneringParameters
     parameter_sets = _SETS
     indicators = common("population", "cumulative_entries", "cumulative_exits") | {
-        "young_men": Quantity("Men not yet looking for a partner", "people"),
-        "young_women": Quantity("Women not yet looking for a partner", "people"),
-        "single_men": Quantity("Adult men without a partner", "people"),
-        "single_women": Quantity("Adult women without a partner", "people"),
+        "young_male": Quantity("Men not yet looking for a partner", "people"),
+        "young_female": Quantity("Women not yet looking for a partner", "people"),
+        "single_male": Quantity("Adult men without a partner", "people"),
+        "single_female": Quantity("Adult women without a partner", "people"),
         "couples": Quantity("Couples", "couples"),
         "partnered_share": Quantity("Share of adults who are in a couple", "proportion"),
         "mean_partnership_years": Quantity("Length of a partnership at present rates", "years"),
@@ -115,8 +115,8 @@ class Partnering(FlowModel[PartneringParameters]):
         self, parameters: PartneringParameters, outputs: Floats, age_groups: Sequence[AgeGroup]
     ) -> dict[SeriesKey, Floats]:
         series = super().series(parameters, outputs, age_groups)
-        for sex, people in _SEXES.items():
-            parts = (f"young_{people}", f"single_{people}", "couples")
+        for sex in SEXES:
+            parts = (f"young_{sex}", f"single_{sex}", "couples")
             series[SeriesKey("population", sex)] = np.sum([series[SeriesKey(p)] for p in parts], 0)
         return series
 

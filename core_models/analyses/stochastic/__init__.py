@@ -9,12 +9,18 @@ import numpy as np
 from pydantic import Field, model_validator
 
 from epicohort.core_models.analyses import _series
-from epicohort.core_models.analyses._chunks import split
+from epicohort.core_models.analyses._chunks import MAX_CORE_HOURS, split
 from epicohort.core_models.analyses.stochastic import pool
 from epicohort.core_models.analyses.stochastic.pool import Pool
 from epicohort.core_models.analyses.stochastic.sketch import buckets_for
 from epicohort.core_models.analysis import Analysis, Chunk, Done, Job
-from epicohort.core_models.chance import ChecksSimulations, Simulates, Simulation, SummarisesCounts
+from epicohort.core_models.chance import (
+    ChecksSimulations,
+    Simulates,
+    SimulatesInGroups,
+    Simulation,
+    SummarisesCounts,
+)
 from epicohort.core_models.errors import ComputationFailed, InvalidInput
 from epicohort.core_models.model import Model
 from epicohort.core_models.requests import ProjectionRequest, Seed
@@ -22,7 +28,6 @@ from epicohort.core_models.resolver import Resolver
 from epicohort.core_models.results import Result, table
 
 MAX_REPLICATES = 10_000_000
-MAX_HOURS = 24
 DEFAULT_LEAP_TOLERANCE = 0.01
 _BULK_REPLICATES = 20
 
@@ -103,20 +108,23 @@ class Stochastic(Analysis[StochasticRequest]):
     def plan(self, job: Job[StochasticRequest], done: Done) -> list[Chunk]:
         if not done:
             return [{}]
-        ranges = split(job.request.replicates, done[0][0].summary["replicate_seconds"])
-        return [{"start": start, "stop": stop} for start, stop in ranges]
+        count, estimate = job.request.replicates, done[0][0].summary
+        size = estimate["group_size"]
+        ranges = split(math.ceil(count / size), size * estimate["replicate_seconds"])
+        return [{"start": start * size, "stop": min(stop * size, count)} for start, stop in ranges]
 
     def compute(self, job: Job[StochasticRequest], chunk: Chunk) -> Result:
         request, model = job.request, cast(Simulates, job.model)
         simulation = _simulation(job, request)
         if not chunk:
             seconds = model.replicate_seconds(simulation)
-            if (hours := seconds * request.replicates / 3600) > MAX_HOURS:
+            if (hours := seconds * request.replicates / 3600) > MAX_CORE_HOURS:
                 raise ComputationFailed(
-                    f"The replicates would take about {hours:.0f} processor hours; the limit is "
-                    f"{MAX_HOURS}. Ask for fewer, end earlier, or use fewer people."
+                    f"The replicates would take about {hours:.0f} core-hours; the limit is "
+                    f"{MAX_CORE_HOURS}. Ask for fewer, end earlier, or use fewer people."
                 )
-            return Result({"replicate_seconds": seconds})
+            size = model.group_size(simulation) if isinstance(model, SimulatesInGroups) else 1
+            return Result({"replicate_seconds": seconds, "group_size": size})
         gathered, number = None, chunk["start"]
         for batch in model.simulate(simulation, range(chunk["start"], chunk["stop"])):
             if gathered is None:

@@ -70,6 +70,12 @@ def evaluate(function: int, state: Floats, inputs: Floats, out: Floats) -> None:
 
 
 @compiled()
+def evaluate_rows(function: int, states: Floats, inputs: Floats, out: Floats) -> None:
+    for row in range(out.shape[0]):
+        call(function, states[row], inputs[row], out[row])
+
+
+@compiled()
 def evaluate_along(
     function: int,
     prepare: int,

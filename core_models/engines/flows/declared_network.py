@@ -10,6 +10,7 @@ from epicohort.core_models.engines.flows.declaration import (
 )
 from epicohort.core_models.engines.flows.grammar import FUNCTIONS, names_in
 from epicohort.core_models.engines.flows.network import Equations, Flow, Network, positions
+from epicohort.core_models.engines.flows.thresholds import output_names
 from epicohort.core_models.errors import InvalidInput, unknown_name, within
 
 MAX_OPERATIONS = 100_000
@@ -19,7 +20,6 @@ _IN_RESULTS = (
     *("population", "state", "stable", "infections", "leading_eigenvalue"),
     *("steady_states", "stable_states", "error", "output", "chain", "draw", "log_likelihood"),
 )
-_THRESHOLDS = ("r0", "r0_error", "growth_rate", "doubling_time", "invasion")
 
 
 def parameters_of(declaration: Declaration) -> dict[str, DeclaredParameter]:
@@ -81,10 +81,7 @@ def _require_compartment(declaration: Declaration, field: str, name: str) -> Non
 
 def _check_names(declaration: Declaration, infections: Mapping[str, list[str]]) -> None:
     taken = dict.fromkeys(_IN_EXPRESSIONS, "has a meaning in expressions")
-    suffixes = (
-        [f"_{name}" for name in infections] if len(infections) > 1 else [""] * len(infections)
-    )
-    reported = [*_IN_RESULTS, *(name + suffix for name in _THRESHOLDS for suffix in suffixes)]
+    reported = [*_IN_RESULTS, *output_names(list(infections))]
     taken |= dict.fromkeys(reported, "is used in results")
     for section in ("compartments", "parameters", "definitions", "indicators"):
         for name in getattr(declaration, section):

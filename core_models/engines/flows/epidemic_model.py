@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Mapping, Sequence
-from contextlib import suppress
 from dataclasses import replace
 from functools import cached_property
 from typing import Any
@@ -10,15 +9,15 @@ from typing import Any
 import numpy as np
 import pyarrow as pa
 
-from epicohort.core_models import progress
+from epicohort.core_models.arrays import Floats, Integers
+from epicohort.core_models.engines.flows.elasticities import FACTORS, elasticities
 from epicohort.core_models.engines.flows.model import FlowModel, P, compiled_network
-from epicohort.core_models.engines.flows.thresholds import Thresholds
+from epicohort.core_models.engines.flows.thresholds import Thresholds, output_names
 from epicohort.core_models.errors import ComputationFailed
 from epicohort.core_models.indicators import common
 from epicohort.core_models.model import Accuracy, Evaluator, Quantity
 from epicohort.core_models.results import Notice, Result, table
 
-_ELASTICITY_STEP = 1e-5
 _NOT_AT_REST = Notice(
     "no_infection_free_state",
     "Without infection the population grows or shrinks for ever, so R0 holds for the starting "
@@ -40,12 +39,7 @@ class EpidemicModel(FlowModel[P]):
 
     @cached_property
     def _threshold_names(self) -> dict[str, tuple[str, str]]:
-        """The quantity and the infection behind each output of `r0`."""
-        quantities = ["r0", "r0_error", "growth_rate", "doubling_time"]
-        if len(self.infections) == 1:
-            return {quantity: (quantity, self.infections[0]) for quantity in quantities}
-        quantities.insert(1, "invasion")
-        return {f"{q}_{name}": (q, name) for q in quantities for name in self.infections}
+        return output_names(self.infections)
 
     @cached_property
     def r0_outputs(self) -> Mapping[str, Quantity]:
@@ -94,13 +88,12 @@ class EpidemicModel(FlowModel[P]):
         if math.inf in summary.values():
             warnings.append(_ENDLESS)
         tables = _tables(thresholds, self.labels(parameters))
-        tables["elasticities"] = table(self._elasticities(parameters, time, summary))
+        tables["elasticities"] = table(self._elasticities(thresholds, parameters, time, summary))
         return Result(summary, tables, warnings, {"method": "next-generation matrix, bisection"})
 
     def _elasticities(
-        self, parameters: P, time: float, summary: Mapping[str, float]
+        self, base: Thresholds, parameters: P, time: float, summary: Mapping[str, float]
     ) -> dict[str, Any]:
-        """Central differences in the logarithms, of numbers that are exact to rounding."""
         wanted = {
             name: what
             for name, what in self._threshold_names.items()
@@ -111,40 +104,42 @@ class EpidemicModel(FlowModel[P]):
             for name, kind in parameters.numeric_types().items()
             if kind is float and name not in self.without_elasticity
         ]
-        logs = np.full((2, len(wanted), len(names)), np.nan)
-        for column, name in enumerate(names):
-            progress.report(column / len(names))
-            for side, sign in enumerate((1, -1)):
-                moved = parameters.adjusted({name: (math.exp(sign * _ELASTICITY_STEP), 0.0)})
-                with suppress(ComputationFailed), np.errstate(all="ignore"):
-                    near = self._thresholds(moved, time)
-                    logs[side, :, column] = np.log([near.value(*w) for w in wanted.values()])
+        nudged = [parameters.adjusted({n: (factor, 0.0)}) for n in names for factor in FACTORS]
+        values = np.empty(0)
+        if nudged and wanted:
+            inputs = np.array([base.system.inputs(self.values(one), time) for one in nudged])
+            initial = np.array([self.initial_state(one) for one in nudged])
+            values = elasticities(base, list(wanted.values()), inputs, initial).ravel()
         return {
             "output": np.repeat(np.array(list(wanted), str), len(names)),
             "parameter": np.tile(np.array(names, str), len(wanted)),
-            "elasticity": ((logs[0] - logs[1]) / (2 * _ELASTICITY_STEP)).round(9).ravel() + 0.0,
+            "elasticity": values,
         }
 
 
 def _tables(thresholds: Thresholds, labels: Mapping[str, Sequence[Any]]) -> dict[str, pa.Table]:
     """Each infection on its own, in an otherwise uninfected population."""
-    parts: dict[str, list[pa.Table]] = {}
+    parts: dict[str, dict[str, list[Any]]] = {}
 
-    def add(name: str, infection: str, values: np.ndarray, **places: np.ndarray) -> None:
-        columns: dict[str, Any] = {"infection": [infection] * len(values)}
+    def add(name: str, infection: str, values: Floats, places: Mapping[str, Integers]) -> None:
+        columns = parts.setdefault(name, {"infection": []})
+        columns["infection"] += [infection] * len(values)
         for prefix, compartments in places.items():
             for axis, column in labels.items():
-                heading = axis if prefix == "at" else f"{prefix.rstrip('_')}_{axis}"
-                columns[heading] = np.asarray(column)[compartments]
-        parts.setdefault(name, []).append(table(columns | {"value": values}))
+                columns.setdefault(prefix + axis, []).extend(
+                    column[i] for i in compartments.tolist()
+                )
+        columns.setdefault("value", []).extend(values.tolist())
 
     for infection, members in thresholds.system.infections.items():
         alone = thresholds.alone(infection)
         distribution, values = alone.modes()
-        add("stable_distribution", infection, distribution, at=members)
-        add("reproductive_value", infection, values, at=members)
+        add("stable_distribution", infection, distribution, {"": members})
+        add("reproductive_value", infection, values, {"": members})
         if alone.number < math.inf:
-            sources, targets = np.repeat(members, len(members)), np.tile(members, len(members))
-            matrix = alone.next_generation().T.ravel()
-            add("next_generation_matrix", infection, matrix, from_=sources, to=targets)
-    return {name: pa.concat_tables(tables) for name, tables in parts.items()}
+            pairs = {
+                "from_": np.repeat(members, len(members)),
+                "to_": np.tile(members, len(members)),
+            }
+            add("next_generation_matrix", infection, alone.next_generation().T.ravel(), pairs)
+    return {name: table(columns) for name, columns in parts.items()}

@@ -2,6 +2,7 @@
 
 import warnings
 from collections.abc import Callable
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -16,8 +17,6 @@ EXPLICIT_ATTEMPTS = 20_000
 MAX_STIFF_STEPS = 200_000
 # Errors add up over the steps, so each is held to this share of the tolerance asked for.
 STEP_SHARE = 0.2
-# Accuracy is relative down to this share of the smallest starting count, or of one person.
-FLOOR_SHARE = 1e-9
 # A rate that names `t` is sampled at least this often, lest a step pass over a pulse.
 TIME_SAMPLES = 1000
 
@@ -32,30 +31,40 @@ class Control(NamedTuple):
     tolerance: float
     floor: float
     longest: float
+    stiff_steps: int = MAX_STIFF_STEPS
 
 
 def step_control(schedule: Schedule, initial: Floats, years: float, tolerance: float) -> Control:
     smallest = min([1.0, *filter(None, initial.tolist())])
     longest = years / TIME_SAMPLES if schedule.uses_time and years > 0 else np.inf
-    return Control(max(STEP_SHARE * tolerance, 1e-13), FLOOR_SHARE * smallest, longest)
+    return Control(max(STEP_SHARE * tolerance, 1e-13), runge_kutta.FLOOR_SHARE * smallest, longest)
 
 
 def integrate(
-    schedule: Schedule, initial: Floats, start: float, times: Floats, tolerance: float
+    schedule: Schedule,
+    initial: Floats,
+    start: float,
+    times: Floats,
+    tolerance: float,
+    *,
+    hasty: bool = False,
 ) -> Trajectory:
+    """If `hasty`, it gives up on a hard problem after a fraction of a second."""
     system, end = schedule.system, float(times[-1])
     state = system.with_tallies(initial)
     out = np.empty((len(times), len(state)))
     control = step_control(schedule, initial, end - start, tolerance)
+    if hasty:
+        control = control._replace(stiff_steps=MAX_STIFF_STEPS // 25)
     row, steps, method = 0, 0, "tsit5"
     for stretch in schedule.stretches(start, end):
         reached, row, attempts = runge_kutta.advance(
             system.derivative.address,
             *schedule.arguments,
             system.input_size,
-            system.size,
+            system.carriers,
             *stretch,
-            *control,
+            *control[:3],
             EXPLICIT_ATTEMPTS,
             state,
             times,
@@ -66,8 +75,8 @@ def integrate(
         if reached < stretch.end or (stretch.end == end and row < len(times)):
             method = "tsit5, then lsoda"
             state, row = _stiff(schedule, stretch, reached, control, state, times, row, out)
-    counts = out[:, : system.size]
-    if counts.min() < 0:
+    if out.flat[out.argmin()] < 0:
+        counts = out[:, : system.size]
         _require_no_debt(schedule, counts, times, control)
         counts.clip(0, out=counts)
     return Trajectory(out, {"method": method, "explicit_steps": steps})
@@ -109,7 +118,9 @@ def _stiff(
     # A multistep method loses more over a run than the explicit pair at the same setting.
     tighter = control._replace(tolerance=max(control.tolerance / 20, 1e-13))
     wanted = np.append(times[row:last], stretch.end)
-    values = solve_in_python(derivative, jacobian, state, reached, wanted, tighter, stiff=True)
+    values = solve_in_python(
+        derivative, jacobian, state, reached, wanted, tighter, system.carriers, stiff=True
+    )
     out[row:last] = values[:-1]
     return values[-1].copy(), last
 
@@ -121,11 +132,12 @@ def solve_in_python(
     start: float,
     times: Floats,
     control: Control,
+    carriers: Floats,
     *,
     stiff: bool,
 ) -> Floats:
     """Values at `times` by one of scipy's solvers. The functions take the years since `start`."""
-    from scipy.integrate import DOP853, LSODA
+    from scipy.integrate import LSODA, RK45
 
     wanted = times - start
     out = np.empty((len(times), len(state)))
@@ -133,23 +145,37 @@ def solve_in_python(
     out[:row] = state
     if row == len(times):
         return out
-    options = {"rtol": control.tolerance, "atol": control.tolerance * control.floor}
-    options["max_step"] = control.longest
+
+    def floors_at(values: Floats) -> Floats:
+        floors = np.empty(len(values))
+        runge_kutta.set_floors(values, carriers, control.floor, floors)
+        return floors
+
+    def begin(time: float, values: Floats, floors: Floats) -> Any:
+        options = {"rtol": control.tolerance, "atol": control.tolerance * floors}
+        method = partial(LSODA, jac=jacobian) if stiff else RK45
+        return method(derivative, time, values, wanted[-1], max_step=control.longest, **options)
+
     # Large systems get fewer steps, so that giving up takes seconds at any size.
-    steps = max(1000, int(MAX_STIFF_STEPS / (1 + len(state) / 200)))
+    steps = max(3000, int(control.stiff_steps / (1 + len(state) / 200)))
     with warnings.catch_warnings(action="ignore"), np.errstate(all="ignore"):
-        if stiff:
-            solver = LSODA(derivative, 0.0, state, wanted[-1], jac=jacobian, **options)
-        else:
-            solver = DOP853(derivative, 0.0, state, wanted[-1], **options)
+        state, settled = state.copy(), 0
+        solver = begin(0.0, state, floors := floors_at(state))
         for step in range(steps):
-            before = solver.t
+            before, state = solver.t, solver.y.copy()
+            if step >= settled and step % 16 == 0 and (floors_at(state) < floors / 1e3).any():
+                solver = begin(before, state, floors := floors_at(state))
             solver.step()
             if solver.status == "failed" or solver.t == before or not np.isfinite(solver.y).all():
-                raise ComputationFailed(
-                    f"The solution cannot be followed past time {start + before:g}: it grows "
-                    "without bound or a rate becomes undefined. Check the rates, or end earlier."
-                )
+                if floors.min() == control.floor:
+                    raise ComputationFailed(
+                        f"The solution cannot be followed past time {start + before:g}: it grows "
+                        "without bound or a rate becomes undefined. Check rates, or end earlier."
+                    )
+                # As in the explicit solver, a corner in a rate is crossed on the ordinary floor.
+                floors, settled = np.full(len(state), control.floor), step + 50
+                solver = begin(before, state, floors)
+                continue
             if (upto := int(np.searchsorted(wanted, solver.t, "right"))) > row:
                 out[row:upto] = solver.dense_output()(wanted[row:upto]).T
                 row = upto

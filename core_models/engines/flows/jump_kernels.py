@@ -1,4 +1,4 @@
-"""Three ways to advance one replicate of a jump process across a stretch of time.
+"""Two ways to advance one replicate of a jump process across a stretch of time.
 
 They share their first arguments. `state` holds the compartments, then the tallies. Each fills `out`
 at the `times` that it passes, and returns the time reached: `end`, or less once it has used its
@@ -29,62 +29,6 @@ def _record(state: Floats, until: float, times: Floats, out: Floats, status: Int
             out[status[ROW], i] = state[i]
         status[ROW] += 1
     return np.inf
-
-
-@compiled()
-def direct(
-    random: np.random.Generator,
-    state: Floats,
-    time: float,
-    end: float,
-    times: Floats,
-    out: Floats,
-    status: Integers,
-    log: Floats,
-    rounds: int,
-    inputs: Floats,
-    rates: int,
-    effects: Floats,
-) -> float:
-    """Gillespie's direct method, for rates that do not depend on the time."""
-    count, width = effects.shape
-    sums = np.empty(count)
-    due, events = -np.inf, 0
-    for _ in range(rounds):
-        wait, draw = random.standard_exponential(), random.random()
-        call(rates, state, inputs, sums)
-        total, valid = 0.0, True
-        for flow in range(count):
-            valid &= sums[flow] >= 0
-            total += sums[flow]
-            sums[flow] = total
-        if not (valid and total < MAX_EXACT_RATE):
-            status[FAILED] = 1
-            break
-        time += wait / total
-        if not time < min(due, end):
-            due = _record(state, time if time < end else end, times, out, status)
-            if not time < end:
-                time = end
-                break
-        # Counting instead of searching leaves the processor no branch to guess wrongly.
-        chosen, level = 0, draw * total
-        for flow in range(count - 1):
-            chosen += sums[flow] <= level
-        for i in range(width):
-            state[i] += effects[chosen, i]
-            valid &= state[i] >= 0
-        if not valid:
-            for i in range(width):
-                state[i] -= effects[chosen, i]
-            status[DROPPED] += 1
-            continue
-        events += 1
-        if status[LOGGED] < log.shape[0]:
-            log[status[LOGGED], 0], log[status[LOGGED], 1] = time, chosen
-            status[LOGGED] += 1
-    status[EVENTS] += events
-    return time
 
 
 @compiled()

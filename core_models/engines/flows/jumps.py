@@ -9,10 +9,12 @@ import numpy as np
 import pyarrow as pa
 
 from epicohort.core_models import progress
-from epicohort.core_models.arrays import Floats, Integers
+from epicohort.core_models.arrays import Floats
 from epicohort.core_models.chance import Batch, Simulation
+from epicohort.core_models.engines.flows import direct_method
 from epicohort.core_models.engines.flows import jump_kernels as kernels
 from epicohort.core_models.engines.flows.calls import RAMP, SLOT
+from epicohort.core_models.engines.flows.direct_method import LANES, Group
 from epicohort.core_models.engines.flows.enclosure import compile_ceilings
 from epicohort.core_models.engines.flows.integration import TIME_SAMPLES, integrate
 from epicohort.core_models.engines.flows.machine_code import NativeFunction, compile_one_of
@@ -41,7 +43,8 @@ _LOG_FULL = Notice(
 
 class _Leg(NamedTuple):
     stretch: Stretch
-    kernel: Callable[..., float]
+    kernel: Callable[..., float] | None
+    """`None` for the direct method."""
     arguments: tuple[Any, ...]
     """From `rounds` on."""
     code: NativeFunction | None = None
@@ -71,6 +74,10 @@ class JumpProcess:
         self._operations = system.operations + sum(system.effects.shape)
 
     @cached_property
+    def _event(self) -> NativeFunction:
+        return direct_method.compile_event(self.system)
+
+    @cached_property
     def _one_rate(self) -> NativeFunction:
         equations = self.system.equations
         return compile_one_of(equations.graph, equations.rates, equations.stored)
@@ -82,8 +89,13 @@ class JumpProcess:
             held = self._ceilings = varying, compile_ceilings(self.system, varying)
         return held[1]
 
-    def _is_direct(self, stretch: Stretch) -> bool:
-        return not stretch.varies and self._operations <= _DIRECT_OPERATIONS
+    def _is_direct(self, simulation: Simulation, stretch: Stretch) -> bool:
+        small = self._operations <= _DIRECT_OPERATIONS
+        return small and simulation.method == "exact" and not stretch.varies
+
+    def group_size(self, simulation: Simulation, schedule: Schedule, start: float) -> int:
+        stretches = schedule.stretches(start, float(simulation.times[-1]))
+        return LANES if all(self._is_direct(simulation, stretch) for stretch in stretches) else 1
 
     def _leg(self, simulation: Simulation, schedule: Schedule, stretch: Stretch) -> _Leg:
         """A kernel's rounds take a fraction of a second, after which the job can be stopped."""
@@ -95,9 +107,8 @@ class JumpProcess:
             longest = (stretch.end - stretch.start) / TIME_SAMPLES
             own = (system.rates.address, watched, float(simulation.leap_tolerance), longest)
             return _Leg(stretch, kernels.leaping, (rounds, *shared, *own))
-        if self._is_direct(stretch):
-            arguments = (100 * rounds, inputs, system.rates.address, system.effects)
-            return _Leg(stretch, kernels.direct, arguments)
+        if self._is_direct(simulation, stretch):
+            return _Leg(stretch, None, (inputs,))
         ceilings = self._ceilings_for(schedule)
         addresses = (ceilings.address, self._one_rate.address)
         return _Leg(stretch, kernels.thinning, (200 + rounds // 100, *shared, *addresses), ceilings)
@@ -109,7 +120,8 @@ class JumpProcess:
         system, end = self.system, float(simulation.times[-1])
         times = np.linspace(start, end, 101)
         try:
-            path = integrate(schedule, initial, start, times, 1e-4).states[:, : system.size].copy()
+            path = integrate(schedule, initial, start, times, 1e-4, hasty=True).states
+            path = path[:, : system.size].copy()
         except ComputationFailed:
             path = np.tile(initial, (len(times), 1))
         inputs = [schedule.inputs(time, time) for time in times]
@@ -126,8 +138,8 @@ class JumpProcess:
             each += 5e-8 * len(system.change)
         else:
             pace = rates.sum(axis=1)
-            if not all(map(self._is_direct, schedule.stretches(start, end))):
-                each = 1e-7 + each / 15
+            together = self.group_size(simulation, schedule, start) > 1
+            each = 1e-8 + each / LANES if together else 1e-7 + each / 15
         reporting = 1e-7 * len(simulation.times) * len(system.output_names)
         seconds = 3e-5 + reporting + each * float(np.trapezoid(pace, times))
         if seconds > 10 * MAX_REPLICATE_SECONDS:
@@ -147,61 +159,73 @@ class JumpProcess:
         stretches = schedule.stretches(start, float(times[-1]))
         legs = [self._leg(simulation, schedule, stretch) for stretch in stretches]
         first = system.with_tallies(initial)
-        size = max(1, _BATCH_VALUES // (len(times) * len(system.output_names)))
+        size = max(1, _BATCH_VALUES // (len(times) * len(system.output_names) * LANES)) * LANES
+        capacity = MAX_RECORDED_EVENTS // max(1, simulation.recorded)
         for offset in range(0, len(replicates), size):
             numbers = replicates[offset : offset + size]
             states = np.empty((len(numbers), len(times), len(first)))
-            batch, logs = Batch({}), []
-            for position, number in enumerate(numbers):
-                recorded = number < simulation.recorded
-                log = (
-                    np.empty((MAX_RECORDED_EVENTS // simulation.recorded, 2))
-                    if recorded
-                    else _NO_LOG
+            status, logs = np.zeros((len(numbers), 5), np.int64), []
+            for position in range(0, len(numbers), LANES):
+                lanes = slice(position, position + LANES)
+                streams = [simulation.stream(number) for number in numbers[lanes]]
+                recorded = [number for number in numbers[lanes] if number < simulation.recorded]
+                starts, log = (
+                    np.tile(first, (len(streams), 1)),
+                    np.empty((len(recorded), capacity, 2)),
                 )
-                done = (offset + position) / len(replicates)
-                status = self._one(
-                    simulation, schedule, legs, number, first, states[position], log, done
+                group = Group(streams, starts, states[lanes], status[lanes], log)
+                self._advance(
+                    simulation, schedule, legs, group, (offset + position) / len(replicates)
                 )
-                events, logged = int(status[kernels.EVENTS]), int(status[kernels.LOGGED])
-                batch.events += events
-                if status[kernels.DROPPED] and _DROPPED not in batch.warnings:
-                    batch.warnings.append(_DROPPED)
-                if recorded:
-                    logs.append(self._events(number, log[:logged]))
-                    batch.warnings += [_LOG_FULL] * (logged < events)
-            batch.records = {"events": pa.concat_tables(logs)} if logs else {}
-            batch.extinct = {
-                n: states[..., at].sum(axis=-1) == 0 for n, at in system.infections.items()
-            }
-            yield states, batch
+                for lane, number in enumerate(recorded):
+                    logs.append(
+                        self._events(number, log[lane, : group.status[lane, kernels.LOGGED]])
+                    )
+            events, logged = status[:, kernels.EVENTS], status[:, kernels.LOGGED]
+            warnings = [_DROPPED] * bool(status[:, kernels.DROPPED].any())
+            warnings += [_LOG_FULL] * bool((logged < events)[: len(logs)].any())
+            extinct = {n: states[..., at].sum(axis=-1) == 0 for n, at in system.infections.items()}
+            records = {"events": pa.concat_tables(logs)} if logs else {}
+            yield states, Batch({}, extinct, int(events.sum()), records, warnings=warnings)
 
-    def _one(
+    def _advance(
         self,
         simulation: Simulation,
         schedule: Schedule,
         legs: list[_Leg],
-        number: int,
-        first: Floats,
-        out: Floats,
-        log: Floats,
+        group: Group,
         done: float,
-    ) -> Integers:
-        random, state, status = simulation.stream(number), first.copy(), np.zeros(5, np.int64)
-        deadline = None
-        for (time, end, _), kernel, arguments, _ in legs:
-            while time < end:
-                progress.report(done)
-                time = kernel(
-                    random, state, time, end, simulation.times, out, status, log, *arguments
+    ) -> None:
+        times, allowed = simulation.times, MAX_REPLICATE_SECONDS
+        if any(leg.kernel for leg in legs):
+            allowed *= len(group.streams)
+        deadline = thread_time() + allowed
+
+        def pause() -> None:
+            progress.report(done)
+            if thread_time() > deadline:
+                _give_up(simulation)
+
+        def require_sound(lane: int, time: float) -> None:
+            if group.status[lane, kernels.FAILED]:
+                self._explain(group.states[lane], schedule.inputs(time, time))
+
+        for (start, end, _), kernel, arguments, _ in legs:
+            if kernel is None:
+                clocks = direct_method.advance(
+                    self._event, arguments[0], group, start, end, times, pause
                 )
-                if status[kernels.FAILED]:
-                    self._explain(state, schedule.inputs(time, time))
-                if time < end:
-                    deadline = deadline or thread_time() + MAX_REPLICATE_SECONDS
-                    if thread_time() > deadline:
-                        _give_up(simulation)
-        return status
+                for lane, time in enumerate(clocks.tolist()):
+                    require_sound(lane, time)
+                continue
+            for lane, (stream, state, out, status) in enumerate(
+                zip(group.streams, group.states, group.out, group.status, strict=True)
+            ):
+                time, log = start, group.logs[lane] if lane < len(group.logs) else _NO_LOG
+                while time < end:
+                    pause()
+                    time = kernel(stream, state, time, end, times, out, status, log, *arguments)
+                    require_sound(lane, time)
 
     def _events(self, replicate: int, log: Floats) -> pa.Table:
         flows = log[:, 1].astype(np.int64)

@@ -107,24 +107,34 @@ def along(
     # The path alone is cheap, and its failures say more than those of the larger equations.
     path = integrate(schedule, initial, start, times, accuracy.tolerance).states[:, :size]
     control = step_control(schedule, initial, end - start, accuracy.tolerance)
-    # Covariances pass through zero, where only an absolute error can be met.
-    control = control._replace(floor=1e6 * control.floor)
+    # Covariances pass through zero, where only an absolute error can be met. They are solved for
+    # in units that put the solver's floor at a thousandth of the Poisson variance.
+    typical = np.sqrt(np.maximum(path.max(axis=0), initial).clip(control.floor))
+    units = 1e-3 / control.floor * np.outer(typical, typical)
     state = np.concatenate([initial, np.zeros(size**2)])
     covariances = np.empty((len(times), size, size))
     for stretch in schedule.stretches(start, end):
         inside = (times >= stretch.start) & (times <= stretch.end)
-        wanted, derivative = np.append(times[inside], stretch.end), _moments(schedule, stretch)
+        wanted, derivative = (
+            np.append(times[inside], stretch.end),
+            _moments(schedule, stretch, units),
+        )
         stiff = size <= MAX_STIFF_COMPARTMENTS
         values = solve_in_python(
-            derivative, None, state, stretch.start, wanted, control, stiff=stiff
+            derivative, None, state, stretch.start, wanted, control, system.carriers, stiff=stiff
         )
-        covariances[inside], state = values[:-1, size:].reshape(-1, size, size), values[-1].copy()
+        covariances[inside], state = (
+            values[:-1, size:].reshape(-1, size, size) * units,
+            values[-1].copy(),
+        )
     noise = _spread(schedule, times, path, covariances, report)
     noise.warnings += _doubts(system, path, covariances, "along the trajectory")
     return noise
 
 
-def _moments(schedule: Schedule, stretch: Stretch) -> Callable[[float, Floats], Floats]:
+def _moments(
+    schedule: Schedule, stretch: Stretch, units: Floats
+) -> Callable[[float, Floats], Floats]:
     """The derivative of the mean followed by the covariance."""
     from scipy.sparse import csr_array
 
@@ -138,9 +148,10 @@ def _moments(schedule: Schedule, stretch: Stretch) -> Callable[[float, Floats], 
         )
         counts = values[:size].clip(0)
         rates = system.evaluate(system.rates, counts, inputs)
-        pulled = gather @ system.rate_gradients(counts, inputs) @ values[size:].reshape(size, size)
+        covariance = values[size:].reshape(size, size) * units
+        pulled = gather @ system.rate_gradients(counts, inputs) @ covariance
         diffusion = gather @ (_usable(system, rates)[:, None] * system.change)
-        return np.concatenate([gather @ rates, (pulled + pulled.T + diffusion).ravel()])
+        return np.concatenate([gather @ rates, ((pulled + pulled.T + diffusion) / units).ravel()])
 
     return derivative
 

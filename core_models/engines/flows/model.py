@@ -49,6 +49,11 @@ class Compiled:
 compiled_network = lru_cache(maxsize=32)(Compiled)
 
 
+@lru_cache(maxsize=32)
+def _attributes(parameter_class: type[Parameters], network: Network) -> list[str]:
+    return [parameter_class.attributes()[name] for name in network.parameters]
+
+
 class FlowModel(Model[P]):
     """A subclass gives its `network` and `initial_state`; the analyses follow from those."""
 
@@ -67,8 +72,8 @@ class FlowModel(Model[P]):
 
     def values(self, parameters: P) -> Floats:
         """The value of each of the network's parameters."""
-        held, attributes = parameters.__dict__, parameters.attributes()
-        return np.array([held[attributes[n]] for n in self.network(parameters).parameters], float)
+        held = _attributes(type(parameters), self.network(parameters))
+        return np.fromiter(map(parameters.__dict__.__getitem__, held), float, len(held))
 
     def starting_notices(self, parameters: P, initial: Floats) -> list[Notice]:
         return []
@@ -159,6 +164,11 @@ class FlowModel(Model[P]):
         initial, start = self.initial_state(parameters), self.start_time(parameters)
         process = compiled_network(self.network(parameters)).jumps
         return process.seconds(simulation, schedule, initial, start)
+
+    def group_size(self, simulation: Simulation) -> int:
+        parameters, schedule = simulation.timeline.base, self.schedule(simulation.timeline)
+        process = compiled_network(self.network(parameters)).jumps
+        return process.group_size(simulation, schedule, self.start_time(parameters))
 
     def simulate(self, simulation: Simulation, replicates: range) -> Iterator[Batch]:
         parameters, schedule = simulation.timeline.base, self.schedule(simulation.timeline)

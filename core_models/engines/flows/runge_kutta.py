@@ -34,6 +34,29 @@ INTERPOLANT = np.array([
     [0.0, 1.5, -4.0, 2.5],
 ])
 # fmt: on
+FLOOR_SHARE = 1e-9
+"""Accuracy is relative down to this share of one person, or of the smallest starting count."""
+VANISHED = 1e-250
+"""An infection that falls below this many people is gone for good."""
+
+
+@compiled(inline="always")
+def set_floors(state: Floats, carriers: Floats, floor: float, floors: Floats) -> None:
+    """Lower the floor under an infection as it dwindles, since it may come back from any depth.
+
+    `carriers` is (infection, compartment), with ones. A vanished infection is emptied in `state`.
+    """
+    for i in range(floors.size):
+        floors[i] = floor
+    for infection in range(carriers.shape[0]):
+        total = 0.0
+        for i in range(carriers.shape[1]):
+            total += carriers[infection, i] * abs(state[i])
+        if 0 < FLOOR_SHARE * total < floor:
+            for i in range(carriers.shape[1]):
+                if carriers[infection, i]:
+                    floors[i] = min(floors[i], FLOOR_SHARE * total)
+                    state[i] *= total > VANISHED
 
 
 @compiled(fastmath={"contract"})
@@ -43,7 +66,7 @@ def advance(
     base: Floats,
     changes: Floats,
     input_size: int,
-    size: int,
+    carriers: Floats,
     start: float,
     end: float,
     varies: bool,
@@ -56,14 +79,15 @@ def advance(
     row: int,
     out: Floats,
 ) -> tuple[float, int, int]:
-    """Carry `state` (`size` compartments, then tallies) towards `end`, filling `out` from `row`.
+    """Carry `state` (compartments, then tallies) towards `end`, filling `out` from `row`.
 
-    A step's error in each compartment is below `tolerance` times its size plus `floor`. Returns the
-    time reached, which is short of `end` if attempts ran out, the next row and the attempts made.
+    A step's error in each compartment is below `tolerance` times its size plus its floor. Returns
+    the time reached (short of `end` if attempts ran out), the next row and the attempts made.
     """
-    width = state.size
+    width, size = state.size, carriers.shape[1]
     inputs, trial, slopes = np.empty(input_size), np.empty(width), np.empty((7, width))
-    weights = np.empty(7)
+    weights, floors = np.empty(7), np.empty(size)
+    set_floors(state, carriers, floor, floors)
     set_inputs(prepare, base, changes, start, start, inputs)
     call(derivative, state, inputs, slopes[0])
     # Time counts from the start of the stretch, so that short steps survive rounding.
@@ -75,20 +99,22 @@ def advance(
             step = span - elapsed
         for stage in range(1, 7):
             for i in range(width if stage == 6 else size):
-                total = 0.0
+                total = state[i]
                 for earlier in range(stage):
-                    total += STAGES[stage, earlier] * slopes[earlier, i]
-                trial[i] = state[i] + step * total
+                    total += step * STAGES[stage, earlier] * slopes[earlier, i]
+                trial[i] = total
             if varies:
                 time = start + elapsed + NODES[stage] * step
                 set_inputs(prepare, base, changes, start, time, inputs)
             call(derivative, trial, inputs, slopes[stage])
-        error = 0.0
+        # No step is short enough to cross a corner in a rate with a count that is all but zero.
+        error, cornered = 0.0, step < 1e-13 * elapsed
         for i in range(size):
             total = 0.0
             for stage in range(7):
                 total += ERROR[stage] * slopes[stage, i]
-            relative = abs(total) / (max(abs(state[i]), abs(trial[i])) + floor)
+            least = floor if cornered else floors[i]
+            relative = abs(total) / (max(abs(state[i]), abs(trial[i])) + least)
             error = max(error, relative) if relative + abs(trial[i]) < np.inf else np.inf
         error *= step / tolerance
         if error <= 1:
@@ -110,7 +136,12 @@ def advance(
             if last:
                 return end, row, attempt + 1
             elapsed += step
-        growth = min(5.0, 0.9 * error**-0.2) if error < 1e4 else 0.1
+            set_floors(state, carriers, floor, floors)
+            for i in range(size):
+                if state[i] != trial[i]:
+                    call(derivative, state, inputs, slopes[0])
+        # A fourth root steers as well as the usual fifth, and is far quicker to take.
+        growth = min(5.0, 0.9 / np.sqrt(np.sqrt(error))) if error < 1e4 else 0.1
         step = min(step * growth, longest)
         if not elapsed + step > elapsed:
             return start + elapsed, row, attempt + 1

@@ -88,7 +88,7 @@ class Search:
             progress.report(0.0)
             self._keep(face, faces.relax(face, guess, self.inputs, conserved, origin))
 
-        for guess in (seeded, origin):
+        for guess in (seeded, origin, *([] if sums.size else [100 * seeded, seeded / 100])):
             if (rested := faces.relax(face, guess, self.inputs)) is not None:
                 drift = np.abs(conserved @ (rested - origin)[face.free]).max(initial=0)
                 if drift <= 1e-9 * rested.max():
@@ -103,7 +103,7 @@ class Search:
                     for share in _BETWEEN:
                         newton(low + share * (high - low))
         random = np.random.default_rng(0)
-        level = max(above[0].max(), seeded.max()) or 1.0
+        level = max(counts.max() for counts in (*above, seeded, origin)) or 1.0
         for _ in range(scattered):
             guess = seeded.copy()
             guess[face.free] = level * 10 ** random.uniform(-3, 0.5, len(face.free))
@@ -179,7 +179,9 @@ class Search:
         system, counts, free = self.system, self.initial, self.whole.free
         for years in 10.0 ** np.arange(7):
             try:
-                path = integrate(frozen, counts, 0.0, np.array([0.618, 1]) * years, 1e-9).states
+                path = integrate(
+                    frozen, counts, 0.0, np.array([0.618, 1]) * years, 1e-9, hasty=True
+                ).states
             except ComputationFailed:
                 return None
             before, counts = path[:, : system.size].copy()

@@ -42,6 +42,9 @@ class System:
             infection: np.array([place[name] for name in names])
             for infection, names in network.infections.items()
         }
+        self.carriers = np.zeros((len(self.infections), self.size))
+        for row, members in enumerate(self.infections.values()):
+            self.carriers[row, members] = 1
         net = self.change @ self.equations.people
         tallies = {"cumulative_entries": net.clip(0), "cumulative_exits": (-net).clip(0)}
         for name, flows in network.tallies.items():
@@ -111,15 +114,20 @@ class System:
         return inputs
 
     def evaluate(self, function: NativeFunction, state: Floats, inputs: Floats) -> Floats:
-        out = np.empty(function.size)
-        calls.evaluate(function.address, state, inputs, out)
+        """At one state and its inputs, or at a row of each."""
+        if state.ndim == 1:
+            out = np.empty(function.size)
+            calls.evaluate(function.address, state, inputs, out)
+        else:
+            out = np.empty((len(state), function.size))
+            calls.evaluate_rows(function.address, state, inputs, out)
         return out
 
     def rate_gradients(self, state: Floats, inputs: Floats) -> Floats:
-        """(flow, compartment). At an empty compartment, the slope towards positive counts."""
+        """(..., flow, compartment). At an empty compartment, the slope towards positive counts."""
         function, flows, compartments = self.gradients
-        dense = np.zeros(self.change.shape)
-        dense[flows, compartments] = self.evaluate(function, state + _TRACE, inputs)
+        dense = np.zeros(state.shape[:-1] + self.change.shape)
+        dense[..., flows, compartments] = self.evaluate(function, state + _TRACE, inputs)
         return dense
 
     def jacobian(self, state: Floats, inputs: Floats) -> Floats:
@@ -170,6 +178,8 @@ class Schedule:
         return self.system.prepare.address, self.values, self.changes
 
     def stretches(self, start: float, end: float) -> list[Stretch]:
+        if not self.interventions:
+            return [Stretch(float(start), float(end), self.uses_time)]
         edges = [float(start), *(t for t in self.breakpoints if start < t < end), float(end)]
         ramps = [(c.start, c.start + c.ramp_years) for c in self.interventions if c.ramp_years]
         return [

@@ -6,15 +6,29 @@ Watmough 2002).
 """
 
 import math
+from collections.abc import Sequence
 from functools import cached_property
 
 import numpy as np
 
 from epicohort.core_models.arrays import Floats
-from epicohort.core_models.engines.flows.faces import Faces
+from epicohort.core_models.engines.flows.faces import Face, Faces
 from epicohort.core_models.engines.flows.relaxation import dominant_root
 from epicohort.core_models.engines.flows.system import System
 from epicohort.core_models.errors import ComputationFailed
+
+
+def output_names(infections: Sequence[str]) -> dict[str, tuple[str, str]]:
+    """The quantity and the infection behind each number in the summary of `r0`."""
+    forms = {"r0": "r0{}", "invasion": "invasion{}", "r0_error": "r0{}_error"}
+    forms |= {"growth_rate": "growth_rate{}", "doubling_time": "doubling_time{}"}
+    several = len(infections) > 1
+    return {
+        form.format(f"_{name}" if several else ""): (quantity, name)
+        for quantity, form in forms.items()
+        if several or quantity != "invasion"
+        for name in infections
+    }
 
 
 def new_cases(system: System, infection: str) -> Floats:
@@ -90,6 +104,8 @@ class Thresholds:
         self.uninfected = rested if self.at_rest and rested is not None else start
         self._require_closed((), self.uninfected)
         self._alone: dict[str, Linearised] = {}
+        self.residents: dict[str, tuple[Face, Floats]] = {}
+        """What each infection was found to invade, where that is not the uninfected state."""
 
     def _require_closed(self, present: tuple[str, ...], state: Floats) -> None:
         if event := self.faces.leak(self.faces.of(present), state, self.inputs):
@@ -120,6 +136,7 @@ class Thresholds:
                 "stable steady state. Follow a small seed with a 'run' instead."
             )
         self._require_closed(others, resident)
+        self.residents[infection] = face, resident
         return self._linearise(infection, resident)
 
     def _repels(self, free: np.ndarray, state: Floats) -> bool:

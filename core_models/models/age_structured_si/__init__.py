@@ -33,9 +33,7 @@ class AgeStructuredSi(EpidemicModel[Si]):
     parameter_class = Si
     parameter_sets = _SETS
     infections = ("hiv",)
-    structural = without_elasticity = frozenset(
-        {"age_bins", "age_bin_years", "initial_hiv_prevalence"}
-    )
+    structural = without_elasticity = frozenset({"age_bins", "age_bin_years", "seed_prevalence"})
     seconds_per_point = 0.02
     seconds_per_equilibrium = 0.3
     seconds_per_projection = 0.02
@@ -68,7 +66,7 @@ class AgeStructuredSi(EpidemicModel[Si]):
         young = np.zeros((1, len(ages)))
         if "young" in parameters.states:
             young = people * np.cumprod(leaving / (leaving + parameters.debut(ages)), axis=1)
-        infected = (people - young) * parameters.initial_hiv_prevalence
+        infected = (people - young) * parameters.seed_prevalence
         infected *= ages > parameters.hiv_risk_start_age
         by_state = [people - young - infected, infected, young]
         return np.ravel(by_state[: len(parameters.states)])

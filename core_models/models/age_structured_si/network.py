@@ -74,7 +74,7 @@ def _by_sex(sex: str, ages: list[float]) -> dict[str, str]:
         if sex != "all":
             years = f"max({age!r} - {sex}_debut_age, 0)"
             eligible = f"({years} / {years})"  # 1 past the earliest debut, else 0
-            rising = f"exp(-debut_delay * exp(-debut_rise_rate * {years}))"
+            rising = f"exp(-debut_shape * exp(-debut_rise_rate * {years}))"
             definitions[f"debut_{sex}_{index}"] = f"{eligible} * debut_rate * {rising}"
         # The minimum changes no value. It keeps bounds on the rates finite when a bin is empty.
         prevalence = f"min({infected} / (susceptible_{sex}_{index} + {infected}), 1)"

@@ -45,7 +45,7 @@ class AgeStructuredSiParameters(Debut, LifeCourse):
         ge=2,
         le=160,
     )
-    initial_hiv_prevalence: float = reconstructed(
+    seed_prevalence: float = reconstructed(
         0.05,
         "Share with HIV at the start, among those at risk of it",
         unit="proportion",

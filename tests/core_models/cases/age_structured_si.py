@@ -10,5 +10,5 @@ CASE = Case(
         "hiv_risk_scale": 0.12,
     },
     # By then the faster modes have decayed to well below the tolerance.
-    growth=(Growth({"initial_hiv_prevalence": 1e-25}, "infected", (80, 90), 1e-5),),
+    growth=(Growth({"seed_prevalence": 1e-25}, "infected", (80, 90), 1e-5),),
 )

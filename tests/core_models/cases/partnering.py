@@ -1,3 +1,3 @@
 from tests.core_models.cases import Case
 
-CASE = Case(compartments=("young_men", "young_women", "single_men", "single_women", "couples"))
+CASE = Case(compartments=("young_male", "young_female", "single_male", "single_female", "couples"))
