@@ -62,6 +62,8 @@ class ModelDetails(ModelSummary):
     r0_outputs: dict[str, QuantityInfo]
     equilibrium_outputs: dict[str, QuantityInfo]
     default_tolerance: float
+    projection_tolerance: float
+    """The default for every kind but `r0`, `equilibrium` and `sweep`."""
     start_time: float
     default_end: float | None
     """When a projection ends unless told. Null for a model that does not project."""
@@ -106,6 +108,7 @@ class ModelDetails(ModelSummary):
             r0_outputs=_quantities(getattr(model, "r0_outputs", {})),
             equilibrium_outputs=_quantities(getattr(model, "equilibrium_outputs", {})),
             default_tolerance=model.default_tolerance,
+            projection_tolerance=model.projection_tolerance or model.default_tolerance,
             start_time=start,
             declaration=declaration_of(model),
             default_end=start + model.default_years if model.indicators else None,

@@ -22,6 +22,8 @@ Chunk = dict[str, Any]
 Done = Sequence[Sequence[Result]]
 """The outputs of finished stages, as `done[stage][chunk]`. Each may be loaded on access."""
 
+_WITHOUT_PROJECTIONS = frozenset({"r0", "equilibrium", "sweep"})
+
 
 @dataclass(frozen=True)
 class Job(Generic[R]):
@@ -42,7 +44,11 @@ class Job(Generic[R]):
 
     @property
     def accuracy(self) -> Accuracy:
-        return Accuracy(self.request.tolerance or self.model.default_tolerance, self.request.step)
+        usual = (
+            None if self.request.kind in _WITHOUT_PROJECTIONS else self.model.projection_tolerance
+        )
+        tolerance = self.request.tolerance or usual or self.model.default_tolerance
+        return Accuracy(tolerance, self.request.step)
 
 
 def changed_parameters(model: Model, changes: Changes) -> set[str]:

@@ -51,6 +51,8 @@ class Model(Generic[P]):
     structural: frozenset[str] = frozenset()
     """Numeric parameters that shape the grid or the starting state, so no intervention can act."""
     default_tolerance: float = 1e-4
+    projection_tolerance: float | None = None
+    """The default for kinds that project, where `default_tolerance` would cost too much."""
     default_years: float = 50.0
     """How long a projection runs when no end is given."""
     seconds_per_point: float = 0.01

@@ -30,14 +30,14 @@ def project(job: Job, timeline: Timeline, check: bool | None) -> Projection:
     """
     request, model, accuracy = job.request, cast(Projects, job.model), job.accuracy
     times, groups = output_times(request), age_groups(request)
-    check = not model.is_costly(timeline.base) if check is None else check
+    asked, check = check, not model.is_costly(timeline.base) if check is None else check
     with progress.portion(0.0, 0.2 if check else 1.0):
         projection = model.project(timeline, times, groups, accuracy)
     starts = [change.start for change in timeline.interventions]
     projection.warnings += span_warnings(request, starts, list(projection.series))
     own_estimate = projection.summary.setdefault("step_error", None)
     projection.solver["step"] = projection.step
-    if not check:
+    if not check or (own_estimate is not None and not asked):
         return projection
     finer = finer_accuracy(accuracy, projection)
     try:

@@ -36,6 +36,11 @@ class Kernel(Schema):
     def log_share(self, age: Floats, lower: Floats, upper: Floats) -> Floats:
         """The logarithm of the share of partners aged between `lower` and `upper`."""
 
+    @property
+    def jumps(self) -> tuple[float, ...]:
+        """The own ages at which the density changes abruptly."""
+        return ()
+
 
 class _Symmetric(Kernel):
     """Shares are taken from the nearer tail, so that they stay exact far from the mean."""
@@ -231,6 +236,10 @@ class Matrix(_Bounded):
         row, passed = _band(self.female_age, age), position.astype(int)
         whole = np.cumsum(shares, axis=1)[row, passed]
         return whole + (position - passed) * shares[row, passed + 1]
+
+    @property
+    def jumps(self) -> tuple[float, ...]:
+        return self.female_age
 
     def _shares(self) -> Floats:
         """`[her band, his band]`, with an empty band beyond each end."""

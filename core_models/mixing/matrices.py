@@ -32,13 +32,24 @@ def mixing_matrix(
     normalise: Normalise = "partner",
     *,
     sampled: bool = False,
+    own_edges: Floats | None = None,
 ) -> Mixing:
     """The share of partners in each cell between `partner_edges`, for people of each exact age.
 
     The kernel is integrated over each cell or, if `sampled`, read at its centre. Normalising is
     done in logarithms, so a narrow kernel far from every cell still sums to 1. A row or column
     that the kernel does not reach at all stays 0.
+
+    Where `ages` stand for the cells between `own_edges`, one that straddles two of a matrix's
+    bands takes its share of each. Otherwise the band's edge would move to the cell's.
     """
+    if own_edges is not None and kernel.jumps:
+        cuts = np.union1d(own_edges, np.clip(kernel.jumps, own_edges[0], own_edges[-1]))
+        middles = (cuts[:-1] + cuts[1:]) / 2
+        parts = mixing_matrix(kernel, middles, partner_edges, normalise, sampled=sampled)
+        weighted = np.diff(cuts)[:, None] * parts.shares
+        sums = np.add.reduceat(weighted, np.searchsorted(cuts, own_edges[:-1]))
+        return parts._replace(shares=sums / np.diff(own_edges)[:, None])
     own, lower, upper = ages[:, None], partner_edges[:-1], partner_edges[1:]
     if sampled:
         logs = kernel.log_density(own, (lower + upper) / 2) + np.log(upper - lower)

@@ -2,15 +2,17 @@
 
 from epicohort.core_models.engines.cohorts.clock import breakpoints, check_work, march, pieces
 from epicohort.core_models.engines.cohorts.course import life_course, remaining_value
-from epicohort.core_models.engines.cohorts.grid import AgeGrid, shifted, step_for
+from epicohort.core_models.engines.cohorts.equilibrium import Steady, equilibrium_refined, force_on
+from epicohort.core_models.engines.cohorts.grid import AgeGrid, halved_until, shifted, step_for
+from epicohort.core_models.engines.cohorts.passage import Passage, years_lived
 from epicohort.core_models.engines.cohorts.population import Population, State
+from epicohort.core_models.engines.cohorts.refinement import extrapolated, project_refined
 from epicohort.core_models.engines.cohorts.reporting import (
     Measure,
     Ratio,
     Report,
     Risk,
     divide,
-    extrapolated,
     profile_table,
     series_of,
 )
@@ -21,20 +23,26 @@ __all__ = [
     "AgeGrid",
     "Flow",
     "Measure",
+    "Passage",
     "People",
     "Population",
     "Ratio",
     "Report",
     "Risk",
     "State",
+    "Steady",
     "breakpoints",
     "check_work",
     "divide",
+    "equilibrium_refined",
     "extrapolated",
+    "force_on",
+    "halved_until",
     "life_course",
     "march",
     "pieces",
     "profile_table",
+    "project_refined",
     "remaining_value",
     "returns_after_nudge",
     "series_of",
@@ -42,4 +50,5 @@ __all__ = [
     "shifted",
     "step_for",
     "transfer",
+    "years_lived",
 ]

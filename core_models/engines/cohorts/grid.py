@@ -37,6 +37,12 @@ class AgeGrid:
             )
         return cls(lower, upper, count)
 
+    @classmethod
+    def nested(cls, lower: float, upper: float, step: float) -> "AgeGrid":
+        """Cells of at most `step` years. From a step of 1 down, halving it halves each cell."""
+        count = math.ceil(math.ceil(upper - lower - 1e-9) / step - 1e-9)
+        return cls(lower, upper, max(count, 2))
+
     @property
     def step(self) -> float:
         return (self.upper - self.lower) / self.count
@@ -71,6 +77,11 @@ class AgeGrid:
         return math.ceil(longest / self.step - 1e-9) + 2
 
 
+def halved_until(wanted: float, coarsest: float = 1.0) -> float:
+    """`coarsest`, halved until it is at most `wanted`."""
+    return coarsest / 2 ** max(math.ceil(math.log2(coarsest / wanted)), 0)
+
+
 def step_for(accuracy: Accuracy, usual_step: float, usual_tolerance: float, finest: float) -> float:
     """The step asked for, or else `usual_step` halved until a second-order scheme that meets
     `usual_tolerance` with it should meet the tolerance, though not to below `finest`."""
@@ -84,7 +95,11 @@ def step_for(accuracy: Accuracy, usual_step: float, usual_tolerance: float, fine
 
 def shifted(people: Floats, share: float = 1.0, axis: int = -1) -> tuple[Floats, Floats]:
     """Move `share` of each cell to the next along `axis`. Returns the cells, and those who left."""
-    before = np.moveaxis(people, axis, -1)
-    after = before * (1 - share)
-    after[..., 1:] += share * before[..., :-1]
-    return np.moveaxis(after, -1, axis), share * before[..., -1]
+    before = people.swapaxes(axis, -1)
+    if share == 1:
+        after = np.empty_like(before)
+        after[..., 0], after[..., 1:] = 0.0, before[..., :-1]
+    else:
+        after = before * (1 - share)
+        after[..., 1:] += share * before[..., :-1]
+    return after.swapaxes(axis, -1), share * people.take(-1, axis)

@@ -3,6 +3,9 @@
 A next-generation operator asks where new cases go (`follow`), and a reproductive value asks what
 they will yet cause (`worth`). The two are exact transposes. Both are exact where rates, arrivals
 and gains are constant within each cell, however fast the rates.
+
+The exponentials are computed once, for an operator that is applied hundreds of times. That suits a
+few compartments; for one pass through many, or with time since entry, see `course`.
 """
 
 import math
@@ -88,6 +91,15 @@ class Passage:
         columns = known.reshape(-1, known.shape[-1])
         solution, _ = dtbtrs(self._bands, columns, uplo="L", trans=transposed, diag="U")
         return solution.reshape(known.shape)
+
+
+def years_lived(effect: Floats, step: float, exit_rate: float) -> Floats:
+    """`effect[i, j]` of a year lived in cell j, as the lifetime effect of entering in cell j.
+
+    Entry is spread evenly over the cell, and people leave at a constant rate of either sign.
+    """
+    passage = Passage(["alive"], [], effect.shape[1], step, exit_rate)
+    return passage.worth(effect.T[:, None])[:, 0].T
 
 
 def _exponentials(matrices: Floats) -> tuple[Floats, Floats, Floats]:

@@ -1,6 +1,6 @@
 """From numbers by sex and age cell to indicators by sex and age group."""
 
-from collections.abc import Collection, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from functools import lru_cache
 from typing import NamedTuple
 
@@ -10,7 +10,7 @@ import pyarrow as pa
 from epicohort.core_models.age_groups import AgeGroup
 from epicohort.core_models.arrays import Floats
 from epicohort.core_models.engines.cohorts.grid import AgeGrid
-from epicohort.core_models.model import Projection, SeriesKey
+from epicohort.core_models.model import SeriesKey
 from epicohort.core_models.parameters.curves import SEXES
 from epicohort.core_models.results import table
 
@@ -101,23 +101,6 @@ def series_of(values: Mapping[str, Floats], groups: Sequence[AgeGroup]) -> dict[
 def _keys(name: str, by_sex: bool, labels: tuple[str, ...]) -> list[SeriesKey]:
     sexes = (*SEXES, "all") if by_sex else ("all",)
     return [SeriesKey(name, sex, label) for sex in sexes for label in labels]
-
-
-def extrapolated(coarse: Projection, fine: Projection, proportions: Collection[str]) -> Projection:
-    """Richardson's combination of runs at a step and at its half, which cancels the leading error.
-
-    Values are kept at or above 0, and the indicators named in `proportions` at or below 1.
-    """
-    series = {
-        key: np.clip(
-            values + np.nan_to_num(values - coarse.series[key]) / 3,
-            0.0,
-            1.0 if key.indicator in proportions else np.inf,
-        )
-        for key, values in fine.series.items()
-    }
-    solver = fine.solver | {"extrapolated_from_steps": [coarse.step, fine.step]}
-    return Projection(fine.times, series, None, fine.warnings, solver, fine.summary)
 
 
 def profile_table(ages: Floats, profiles: Mapping[str, Floats]) -> pa.Table:

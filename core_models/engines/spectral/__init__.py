@@ -1,7 +1,6 @@
 """From a next-generation operator to R0, the growth rate, reproductive values and elasticities."""
 
 from epicohort.core_models.engines.spectral.capability import SpectralModel
-from epicohort.core_models.engines.spectral.cells import cell_edges, halved_until, years_lived
 from epicohort.core_models.engines.spectral.generation import (
     Block,
     Generation,
@@ -23,11 +22,8 @@ __all__ = [
     "ReproductionNumber",
     "SpectralModel",
     "TwoSex",
-    "cell_edges",
     "eigen_tables",
     "extrapolate",
     "growth_rate",
-    "halved_until",
     "perron",
-    "years_lived",
 ]

@@ -3,7 +3,6 @@
 import math
 from collections import defaultdict
 from collections.abc import Mapping, Sequence
-from dataclasses import replace
 from functools import cache, partial
 from types import MappingProxyType
 from typing import Any
@@ -92,7 +91,7 @@ class SpectralModel(Model[P]):
         for name in self.derived_outputs:
             result.summary[name] = self.derive(name, parameters, result.summary)
         result.tables = {name: stacked(tables) for name, tables in parts.items()}
-        return replace(result)
+        return result
 
     def _report(
         self, solver: Solver, parameters: P, time: float, result: Result
@@ -126,7 +125,7 @@ class SpectralModel(Model[P]):
         for index, (output, found) in enumerate(refined.items()):
             result.solver[f"{output}_step"] = float(found.levels[-1].step)
             if not found.converged:
-                code = "not_converged" if accuracy.step is None else "coarse_step"
+                code = "not_converged" if accuracy.step is None else "step_too_coarse"
                 result.warnings.append(Notice(code, _shortfall(output, found, accuracy)))
             if names and found.value != 0:
                 with progress.portion(index / len(refined), (index + 1) / len(refined)):

@@ -12,11 +12,12 @@ import numpy as np
 from epicohort.core_models import progress
 from epicohort.core_models.arrays import Floats
 from epicohort.core_models.engines.spectral.generation import Generation, ReproductionNumber
-from epicohort.core_models.engines.spectral.perron import perron
+from epicohort.core_models.engines.spectral.perron import perron, stretched
 from epicohort.core_models.engines.spectral.solver import Level, Refined
 from epicohort.core_models.parameters import Parameters
 
 _NUDGE = 1e-5
+_VECTOR_TOLERANCE = 1e-9
 
 
 def elasticities(
@@ -30,10 +31,12 @@ def elasticities(
 ) -> Floats:
     """d log(output) / d log(parameter) for each name. A curve is scaled as a whole."""
     levels = refined.levels if number.orders else refined.levels[-1:]
-    slopes = []
+    slopes, left = [], None
     for index, level in enumerate(levels):
+        transposed = level.generation.discounted(level.value if of_growth else 0.0).T
+        left = perron(transposed, stretched(left, transposed), _VECTOR_TOLERANCE).vector
         with progress.portion(index / len(levels), (index + 1) / len(levels)):
-            slopes.append(_slopes(number, level, parameters, time, names, of_growth))
+            slopes.append(_slopes(number, level, left, parameters, time, names, of_growth))
     slope = slopes[-1]
     if len(slopes) == 2:
         slope = slope + (slope - slopes[0]) / (number.ratio ** number.orders[0] - 1)
@@ -43,6 +46,7 @@ def elasticities(
 def _slopes(
     number: ReproductionNumber,
     level: Level,
+    left: Floats,
     parameters: Parameters,
     time: float,
     names: Sequence[str],
@@ -50,8 +54,7 @@ def _slopes(
 ) -> Floats:
     """d output / d log(parameter) on one grid."""
     rate = level.value if of_growth else 0.0
-    operator = level.generation.discounted(rate)
-    right, left = perron(operator, level.vector).vector, perron(operator.T).vector
+    right = perron(level.generation.discounted(rate), level.vector, _VECTOR_TOLERANCE).vector
     overlap = left @ right
 
     def radius(generation: Generation, at: float = rate) -> float:

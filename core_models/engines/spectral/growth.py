@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 from epicohort.core_models.arrays import Floats
 from epicohort.core_models.engines.spectral.operators import Operator
-from epicohort.core_models.engines.spectral.perron import perron
+from epicohort.core_models.engines.spectral.perron import Stalled, perron, stretched
 from epicohort.core_models.errors import ComputationFailed
 
 _MAX_TRIALS = 60
@@ -34,9 +34,12 @@ def growth_rate(
     last: tuple[float, float] | None = None
     for _ in range(_MAX_TRIALS):
         try:
-            found = perron(discounted(rate), vector, max(tolerance * min(years, 1) / 10, 1e-13))
-        except (ComputationFailed, OverflowError):
-            if last is None:
+            operator = discounted(rate)
+            if last is None and (finer := stretched(vector, operator)) is not None:
+                vector = finer
+            found = perron(operator, vector, max(tolerance * min(years, 1) / 10, 1e-13))
+        except (ComputationFailed, OverflowError) as error:
+            if last is None or isinstance(error, Stalled):
                 raise
             # The trial went so far that the operator overflowed.
             rate = (rate + last[0]) / 2

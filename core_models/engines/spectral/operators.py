@@ -58,3 +58,9 @@ class TwoSex:
 
 Operator = Floats | TwoSex | Action
 """Entry (i, j) is the number of infections of type i caused by one infection of type j."""
+
+
+def size_of(operator: Operator) -> int:
+    if isinstance(operator, TwoSex):
+        return sum(operator.to_women.shape)
+    return operator.size if isinstance(operator, Action) else len(operator)

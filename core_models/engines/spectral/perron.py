@@ -10,18 +10,25 @@ from typing import NamedTuple
 import numpy as np
 
 from epicohort.core_models.arrays import Floats
-from epicohort.core_models.engines.spectral._arnoldi import arnoldi
-from epicohort.core_models.engines.spectral._noda import noda
+from epicohort.core_models.engines.spectral.arnoldi import arnoldi
+from epicohort.core_models.engines.spectral.noda import FLOOR, noda
 from epicohort.core_models.engines.spectral.operators import (
     MAX_MATRIX_SIZE,
     Action,
     Operator,
     TwoSex,
+    size_of,
 )
 from epicohort.core_models.errors import ComputationFailed
 
 # Up to this size a factorisation costs less than Arnoldi's method does in Python.
 _SMALL = 200
+# Of Arnoldi's method, on an operator too large to factorise. Each is 35 to 96 applications.
+_MAX_RESTARTS = 40
+
+
+class Stalled(ComputationFailed):
+    """The work allowed was spent, so another attempt would be slow and would fare no better."""
 
 
 class Perron(NamedTuple):
@@ -44,11 +51,13 @@ def perron(operator: Operator, start: Floats | None = None, tolerance: float = 1
     """
     if isinstance(operator, TwoSex):
         return _two_sex(operator, start, tolerance)
-    size = operator.size if isinstance(operator, Action) else len(operator)
+    size = size_of(operator)
     vector = start.copy() if start is not None and len(start) == size else np.ones(size)
     lower, upper = 0.0, math.inf
     if size > _SMALL or isinstance(operator, Action):
-        restarts = 200 if size > MAX_MATRIX_SIZE else 4 + size // 50
+        # A matrix needs no tabulating, so it is factorised sooner.
+        restarts = 4 + size // 50 if isinstance(operator, Action) else 3
+        restarts = _MAX_RESTARTS if size > MAX_MATRIX_SIZE else restarts
         with np.errstate(all="ignore"):
             lower, upper, vector = arnoldi(operator.__matmul__, vector, tolerance, restarts)
     if not lower >= upper * (1 - tolerance) and size <= MAX_MATRIX_SIZE:
@@ -56,12 +65,22 @@ def perron(operator: Operator, start: Floats | None = None, tolerance: float = 1
         lower, upper = noda(np.ascontiguousarray(matrix, float), vector, tolerance)
     if lower >= upper * (1 - tolerance):
         return Perron(lower, upper, vector)
-    if start is not None:
+    stalled = size > MAX_MATRIX_SIZE and upper < math.inf
+    if start is not None and not stalled:
         return perron(operator, None, tolerance)
-    raise ComputationFailed(
+    raise (Stalled if stalled else ComputationFailed)(
         "The bounds on the reproduction number did not meet, so no value can be trusted. "
         "Mixing by age may be too narrow, or a rate too extreme."
     )
+
+
+def stretched(coarser: Floats | None, operator: Operator) -> Floats | None:
+    """A start for `operator` from the vector of a grid with half its cells, if that is one."""
+    size = size_of(operator)
+    if coarser is None or abs(size - 2 * len(coarser)) > 1:
+        return None
+    logs = np.log(np.maximum(coarser, FLOOR))
+    return np.exp(np.interp(np.arange(size) / 2 - 0.25, np.arange(len(coarser)), logs))
 
 
 def _two_sex(operator: TwoSex, start: Floats | None, tolerance: float) -> Perron:

@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 from epicohort.core_models.arrays import Floats
 from epicohort.core_models.engines.spectral.generation import Generation, ReproductionNumber
 from epicohort.core_models.engines.spectral.growth import Growth, growth_rate
-from epicohort.core_models.engines.spectral.perron import perron
+from epicohort.core_models.engines.spectral.perron import Stalled, perron, stretched
 from epicohort.core_models.engines.spectral.refinement import extrapolate
 from epicohort.core_models.errors import ComputationFailed
 from epicohort.core_models.model import Accuracy
@@ -37,7 +37,7 @@ class Refined:
     """The grids that `value` comes from, coarsest first."""
 
 
-def _growth_scale(rate: float) -> float:
+def growth_scale(rate: float) -> float:
     """What a growth rate's tolerance is relative to. It passes through 0, and is exponentiated."""
     return max(0.05, min(abs(rate), 1.0), abs(rate) / 10)
 
@@ -60,24 +60,28 @@ class Solver:
         return self._refine(self.radius_at, abs, parameters, time, with_error)
 
     def growth(self, parameters: Any, time: float, *, with_error: bool = True) -> Refined:
-        return self._refine(self._growth_at, _growth_scale, parameters, time, with_error)
+        return self._refine(self._growth_at, growth_scale, parameters, time, with_error)
 
     def radius_at(self, parameters: Any, time: float, step: float) -> Level:
         grid = self.number.grid(parameters, step)
         generation = self.number.generation(parameters, time, grid)
-        found = perron(generation.discounted(0.0), self._vectors.get(step), self._tolerance)
+        operator, start = generation.discounted(0.0), self._vectors.get(step)
+        if start is None:
+            start = stretched(self._vectors.get(2 * step), operator)
+        found = perron(operator, start, self._tolerance)
         _remember(self._vectors, step, found.vector)
         return Level(step, grid, generation, found.value, found.upper - found.lower, found.vector)
 
     def _growth_at(self, parameters: Any, time: float, step: float) -> Level:
         grid = self.number.grid(parameters, step)
         generation = self.number.generation(parameters, time, grid)
-        guess = self._growth and self._growth._replace(vector=self._growth_vectors.get(step))
+        start = self._growth_vectors.get(step, self._growth_vectors.get(2 * step))
+        guess = self._growth and self._growth._replace(vector=start)
         self._growth = None
         try:
             found = growth_rate(generation.discounted, guess, self._tolerance)
-        except (ComputationFailed, OverflowError):
-            if guess is None:
+        except (ComputationFailed, OverflowError) as error:
+            if guess is None or isinstance(error, Stalled):
                 raise
             found = growth_rate(generation.discounted, None, self._tolerance)
         self._growth = found
@@ -95,7 +99,10 @@ class Solver:
         number, tolerance = self.number, self.accuracy.tolerance
         finest = number.finest(parameters) * (1 - 1e-9)
         if (step := self.accuracy.step) is not None:
-            require_affordable(step, finest)
+            if step < finest:
+                raise ComputationFailed(
+                    f"A step of {step:g} years is below the limit of {finest:.3g}."
+                )
             level = solve(parameters, time, step)
             if not with_error:
                 return Refined(level.value, math.nan, True, [level])
@@ -117,7 +124,12 @@ class Solver:
         values = [levels[0].value]
         converged = False
         while (step := step / number.ratio) >= finest:
-            levels = [levels[-1], solve(parameters, time, step)]
+            try:
+                levels = [levels[-1], solve(parameters, time, step)]
+            except Stalled:
+                if len(values) < 2:
+                    raise
+                break
             values.append(levels[-1].value)
             value, error = extrapolate(values, number.orders, number.ratio)
             error += 2 * levels[-1].uncertainty + 1e-13 * abs(value)
@@ -125,11 +137,6 @@ class Solver:
             if converged and len(values) >= fewest:
                 break
         return Refined(value, error, converged, levels)
-
-
-def require_affordable(step: float, finest: float) -> None:
-    if step < finest:
-        raise ComputationFailed(f"A step of {step:g} years is below the limit of {finest:.3g}.")
 
 
 def _remember(vectors: dict[float, Floats | None], step: float, vector: Floats | None) -> None:

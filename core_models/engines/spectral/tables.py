@@ -8,7 +8,7 @@ import pyarrow as pa
 
 from epicohort.core_models.arrays import Floats, Integers
 from epicohort.core_models.engines.spectral.generation import Block, Generation
-from epicohort.core_models.engines.spectral.operators import Operator
+from epicohort.core_models.engines.spectral.operators import Action, Operator
 from epicohort.core_models.engines.spectral.perron import perron
 from epicohort.core_models.results import table
 
@@ -24,6 +24,10 @@ class _Cells(NamedTuple):
     cell_of: Integers
     ages: Floats
     edges: Floats
+
+    @property
+    def widths(self) -> Floats:
+        return self.edges[1:] - self.edges[:-1]
 
     def pooled(self, values: Floats) -> Floats:
         return np.bincount(self.cell_of, values[self.entries]).astype(float)
@@ -68,12 +72,21 @@ def eigen_tables(
     worth = _rescaled(left, -log_scale)
     # Entries of one age are averaged as they occur in a generation, or evenly if none does.
     weights = infections + 1e-150
-    density = [_resampled(c, c.pooled(infections) / np.diff(c.edges)) for c in cells]
-    value = [_resampled(c, c.pooled(weights * worth) / c.pooled(weights)) for c in cells]
-    greatest = max(columns["value"].max() for columns in value)
+    ages, values = zip(
+        *(
+            _resampled(
+                c, c.pooled(infections) / c.widths, c.pooled(weights * worth) / c.pooled(weights)
+            )
+            for c in cells
+        ),
+        strict=True,
+    )
+    density, value = np.concatenate(values, axis=1)
+    block_of = np.repeat(np.arange(len(cells)), [len(some) for some in ages])
+    rows = _labelled([c.labels for c in cells], block_of) | {"age": np.concatenate(ages)}
     return {
-        "stable_distribution": stacked([table(columns) for columns in density]),
-        "reproductive_value": stacked([table(c | {"value": c["value"] / greatest}) for c in value]),
+        "stable_distribution": table(rows | {"value": density}),
+        "reproductive_value": table(rows | {"value": value / value.max()}),
         "next_generation_matrix": _banded_matrix(operator, cells, right, log_scale),
     }
 
@@ -102,29 +115,42 @@ def _rescaled(vector: Floats, log_scale: Floats) -> Floats:
     return np.exp(logs - logs.max())
 
 
-def _resampled(cells: _Cells, values: Floats) -> dict[str, Any]:
+def _resampled(cells: _Cells, *profiles: Floats) -> tuple[Floats, Floats]:
+    """The quarter years of age in a block, and `[profile, age]` at them."""
     from scipy.interpolate import PchipInterpolator
 
     first, last = np.ceil(cells.edges[0] / AGE_STEP), np.floor(cells.edges[-1] / AGE_STEP)
-    ages = AGE_STEP * np.arange(first, last + 1)
+    ages = AGE_STEP * np.arange(first, last + 1, dtype=float)
     if len(cells.ages) < 2 or len(ages) < 2:
-        ages = cells.ages
-    else:
-        with np.errstate(over="ignore"):
-            values = np.maximum(PchipInterpolator(cells.ages, values)(ages), 0.0)
-    labels = {name: [label] * len(ages) for name, label in cells.labels.items()}
-    return labels | {"age": ages, "value": values}
+        return cells.ages, np.array(profiles)
+    with np.errstate(over="ignore"):
+        return ages, np.maximum(PchipInterpolator(cells.ages, np.transpose(profiles))(ages).T, 0.0)
 
 
-def _bands(cells: Sequence[_Cells], size: int) -> Iterator[tuple[Mapping[str, str], Floats]]:
-    """Each five-year band of each block, with the share of each entry that lies in it."""
+def _labelled(
+    labels: Sequence[Mapping[str, str]], rows: Integers, prefix: str = ""
+) -> dict[str, Any]:
+    """A column for each kind of label, in which row i has `labels[rows[i]]`."""
+    names = [n for n in ("sex", "state", "age_group") if any(n in label for label in labels)]
+    return {
+        prefix + name: pa.array([label.get(name) for label in labels], pa.string()).take(rows)
+        for name in names
+    }
+
+
+def _bands(cells: Sequence[_Cells], size: int) -> tuple[list[dict[str, str]], Floats]:
+    """The five-year bands of every block, and `[band, entry]`: each entry's share in each."""
+    labels, memberships = [], []
     for block in cells:
-        for lower in range(0, int(np.ceil(block.edges[-1])), BAND_YEARS):
-            inside = np.diff(np.clip(block.edges, lower, lower + BAND_YEARS))
-            if inside.any():
-                shares = np.zeros(size)
-                shares[block.entries] = (inside / np.diff(block.edges))[block.cell_of]
-                yield block.labels | {"age_group": f"{lower}-{lower + BAND_YEARS - 1}"}, shares
+        lower = np.arange(0, block.edges[-1], BAND_YEARS).astype(int)[:, None]
+        inside = np.diff(np.clip(block.edges, lower, lower + BAND_YEARS))
+        reached = inside.any(axis=1)
+        shares = np.zeros((reached.sum(), size))
+        shares[:, block.entries] = (inside[reached] / block.widths)[:, block.cell_of]
+        memberships.append(shares)
+        for age in lower[reached, 0].tolist():
+            labels.append(block.labels | {"age_group": f"{age}-{age + BAND_YEARS - 1}"})
+    return labels, np.concatenate(memberships)
 
 
 def _banded_matrix(
@@ -134,17 +160,21 @@ def _banded_matrix(
 
     That weighting gives the small matrix the operator's own spectral radius.
     """
-    labels, shares = zip(*_bands(cells, len(right)), strict=True)
-    membership = np.array(shares)
-    caused = []
-    for share in membership:
-        source = share * right if (share * right).any() else share
-        source = source / source.max()
-        log_people = np.logaddexp.reduce(_logarithm(source) + log_scale)
-        caused.append(membership @ np.exp(_logarithm(operator @ source) + log_scale - log_people))
-    names = [n for n in ("sex", "state", "age_group") if any(n in label for label in labels)]
+    labels, membership = _bands(cells, len(right))
+    sources = membership * right
+    sources = np.where(sources.any(axis=1, keepdims=True), sources, membership)
+    sources /= sources.max(axis=1, keepdims=True)
+    logs = _logarithm(sources) + log_scale
+    peaks = logs.max(axis=1, keepdims=True)
+    log_people = peaks + np.log(np.exp(logs - peaks).sum(axis=1, keepdims=True))
+    if isinstance(operator, Action):
+        images = np.array([operator @ source for source in sources])
+    else:
+        images = (operator @ sources.T).T
+    caused = np.exp(_logarithm(images) + log_scale - log_people) @ membership.T
+    origin, goal = np.indices(caused.shape).reshape(2, -1)
     return table(
-        {f"from_{n}": [label.get(n) for label in labels for _ in labels] for n in names}
-        | {f"to_{n}": [label.get(n) for _ in labels for label in labels] for n in names}
-        | {"value": np.concatenate(caused)}
+        _labelled(labels, origin, "from_")
+        | _labelled(labels, goal, "to_")
+        | {"value": caused.ravel()}
     )

@@ -6,13 +6,15 @@ from types import MappingProxyType
 
 from epicohort.core_models.age_groups import AgeGroup
 from epicohort.core_models.arrays import Floats
+from epicohort.core_models.engines.cohorts import AgeGrid
 from epicohort.core_models.engines.spectral import ReproductionNumber, SpectralModel
 from epicohort.core_models.model import Accuracy, Projection, Quantity
 from epicohort.core_models.models.age_gap_hiv import equilibrium, projection
 from epicohort.core_models.models.age_gap_hiv.invasion import ANY_KERNEL, GAUSSIAN
 from epicohort.core_models.models.age_gap_hiv.parameters import AGE_LIMITS, AgeGapParameters
+from epicohort.core_models.models.age_gap_hiv.transmission import notices
 from epicohort.core_models.parameters import ParameterSet, Timeline
-from epicohort.core_models.results import Notice, Result
+from epicohort.core_models.results import Result
 
 
 class AgeGapHiv(SpectralModel[AgeGapParameters]):
@@ -66,15 +68,18 @@ class AgeGapHiv(SpectralModel[AgeGapParameters]):
     def numbers_for(self, parameters: AgeGapParameters) -> Sequence[ReproductionNumber]:
         return self.reproduction_numbers if parameters.mixing is None else (ANY_KERNEL,)
 
+    def check(self, parameters: AgeGapParameters, accuracy: Accuracy) -> None:
+        super().check(parameters, accuracy)
+        if accuracy.step is not None:
+            AgeGrid.covering(0, parameters.max_age, accuracy.step)
+
     def r0(self, parameters: AgeGapParameters, time: float, accuracy: Accuracy) -> Result:
         result = super().r0(parameters, time, accuracy)
-        if parameters.mixing is not None:
-            message = "'mixing' is given, so age_gap_mean and age_gap_sd have no effect."
-            result.warnings.append(Notice("parameters_ignored", message))
+        result.warnings += notices(parameters)
         return result
 
     def equilibrium(self, parameters: AgeGapParameters, time: float, accuracy: Accuracy) -> Result:
-        return equilibrium.equilibrium(parameters, accuracy)
+        return equilibrium.equilibrium(parameters, lambda p: self.threshold(p, time), accuracy)
 
     def project(
         self, timeline: Timeline, times: Floats, age_groups: Sequence[AgeGroup], accuracy: Accuracy
@@ -82,7 +87,7 @@ class AgeGapHiv(SpectralModel[AgeGapParameters]):
         return projection.project(timeline, times, age_groups, accuracy)
 
     def is_costly(self, parameters: AgeGapParameters) -> bool:
-        return projection.resolving_step(parameters) < 0.25
+        return projection.resolving_step(parameters) < 0.5
 
 
 MODEL = AgeGapHiv()

@@ -1,31 +1,30 @@
 """The endemic state, by iterating from the force of infection to a life course and back."""
 
-from typing import Any, NamedTuple
+from collections.abc import Callable
+from functools import partial
+from typing import NamedTuple
 
 import numpy as np
-import pyarrow as pa
 
 from epicohort.core_models.arrays import Floats
 from epicohort.core_models.engines.cohorts import (
     AgeGrid,
     Flow,
+    Steady,
     divide,
+    equilibrium_refined,
+    force_on,
     life_course,
-    profile_table,
     returns_after_nudge,
     settle,
 )
-from epicohort.core_models.engines.cohorts.grid import MAX_AGE_CELLS
-from epicohort.core_models.engines.spectral import extrapolate
-from epicohort.core_models.engines.spectral.solver import Solver
 from epicohort.core_models.indicators import common
 from epicohort.core_models.model import Accuracy, Quantity
-from epicohort.core_models.models.age_gap_hiv.invasion import ANY_KERNEL, GAUSSIAN
 from epicohort.core_models.models.age_gap_hiv.parameters import AgeGapParameters
 from epicohort.core_models.models.age_gap_hiv.projection import AgeGapPopulation, resolving_step
-from epicohort.core_models.models.age_gap_hiv.transmission import Transmission
+from epicohort.core_models.models.age_gap_hiv.transmission import Transmission, notices
 from epicohort.core_models.parameters import Timeline
-from epicohort.core_models.results import Notice, Result, table
+from epicohort.core_models.results import Result
 
 OUTPUTS = {
     **common("hiv_prevalence", "hiv_incidence"),
@@ -37,10 +36,9 @@ OUTPUTS = {
     "steady_growth_rate": Quantity("Growth of the population in the steady state", "per year"),
     "hiv_prevalence_error": Quantity("Estimated absolute numerical error of hiv_prevalence"),
 }
-_PROFILE_STEP = 0.25
 
 
-class Steady(NamedTuple):
+class _Cohorts(NamedTuple):
     """Arrays are `[sex, age cell]`."""
 
     rates: Transmission
@@ -50,7 +48,7 @@ class Steady(NamedTuple):
     growth_rate: float
 
     @classmethod
-    def under(cls, rates: Transmission, force: Floats) -> "Steady":
+    def under(cls, rates: Transmission, force: Floats) -> "_Cohorts":
         """The population that has always met `force`."""
         p, grid = rates.parameters, rates.grid
         flows = [Flow("well", "ill", force), Flow("ill", None, p.hiv_mortality_rate)]
@@ -81,108 +79,57 @@ class Steady(NamedTuple):
             }
 
 
-def _endemic(p: AgeGapParameters, grid: AgeGrid, coarser: Steady | None = None) -> Steady:
+def _endemic_force(p: AgeGapParameters, grid: AgeGrid, guess: Floats | None) -> Floats:
     rates = Transmission(p, grid)
 
     def update(force: Floats) -> Floats:
-        state = Steady.under(rates, force)
+        state = _Cohorts.under(rates, force)
         return rates.force(state.prevalence, state.people)
 
-    if coarser is not None and coarser.force.any():
-        guess = np.repeat(coarser.force, 2, axis=1)
-    else:
-        guess = rates.force(np.ones((2, grid.count)), rates.stable)
-    return Steady.under(rates, settle(update, guess, 1e-9, negligible=1e-9))
+    start = rates.force(np.ones((2, grid.count)), rates.stable) if guess is None else guess
+    return settle(update, start, 1e-9, negligible=1e-9)
 
 
-def _refined(p: AgeGapParameters, accuracy: Accuracy) -> tuple[Steady, dict[str, float], float]:
-    """The finest state, its indicators, and the error of its prevalence."""
-    states = [_endemic(p, AgeGrid.covering(0, p.max_age, 2 * resolving_step(p)))]
-    while True:
-        count = 2 * states[-1].rates.grid.count
-        states.append(_endemic(p, AgeGrid(0, p.max_age, count), states[-1]))
-        levels = [state.indicators() for state in states]
-        value, error = extrapolate([level["hiv_prevalence"] for level in levels])
-        if (len(states) > 2 and error <= accuracy.tolerance * value) or 2 * count > MAX_AGE_CELLS:
-            break
-        if not states[-1].force.any() and not states[-2].force.any():
-            break
-    if accuracy.step is not None:
-        state = _endemic(p, AgeGrid.covering(0, p.max_age, accuracy.step))
-        found = state.indicators()
-        return state, found, error + abs(found["hiv_prevalence"] - value)
-    found = {name: extrapolate([level[name] for level in levels]).value for name in levels[0]}
-    return states[-1], found if found["hiv_prevalence"] > 0 else levels[-1], error
+def _steady_under(p: AgeGapParameters, grid: AgeGrid, force: Floats | None) -> Steady:
+    """The profile of `population` is the share of everyone, per year of age."""
+    force = np.zeros((2, grid.count)) if force is None else force
+    state = _Cohorts.under(Transmission(p, grid), force)
+    profiles = {
+        "hiv_prevalence": state.prevalence,
+        "hiv_incidence": force,
+        "population": state.people / (state.people.sum() * grid.step),
+    }
+    return Steady(grid, force, state.indicators(), profiles)
 
 
-def _is_stable(p: AgeGapParameters) -> bool | None:
-    """Of the endemic state."""
+def _is_stable(p: AgeGapParameters, endemic: Steady) -> bool | None:
     if p.variant == "simplified":
         # Equation 15 preserves order, so its greatest steady state attracts all above it.
         return True
-    grid = AgeGrid.covering(0, p.max_age, 4 * resolving_step(p))
-    state = _endemic(p, grid)
-    if not state.force.any():
+    grid = AgeGrid.nested(0, p.max_age, 2 * resolving_step(p))
+    force = _endemic_force(p, grid, force_on(grid, endemic))
+    if not force.any():
         return None
+    state = _Cohorts.under(Transmission(p, grid), force)
     infected = state.people * state.prevalence
     people = {"susceptible": state.people - infected, "infected": infected}
     return returns_after_nudge(AgeGapPopulation(Timeline(p), grid), people, ["infected"])
 
 
-def equilibrium(parameters: AgeGapParameters, accuracy: Accuracy) -> Result:
+def equilibrium(
+    p: AgeGapParameters, r0_of: Callable[[AgeGapParameters], float], accuracy: Accuracy
+) -> Result:
     """The endemic state if there is one, or else the state without HIV."""
-    p = parameters
-    rates = Transmission(p, AgeGrid.covering(0, p.max_age, 1 / 16))
-    state = Steady.under(rates, np.zeros((2, rates.grid.count)))
-    found, error = state.indicators(), 0.0
-    number = GAUSSIAN if p.mixing is None else ANY_KERNEL
-    growing = p.model_copy(update={"population_growth_rate": state.growth_rate})
-    r0 = Solver(number, Accuracy(1e-4)).radius(growing, 0.0, with_error=False).value
-    rows: list[dict[str, Any]] = [{"state": "disease_free", "stable": bool(r0 < 1), **found}]
-    # HIV deaths shrink the denominators of prevalence, so HIV may persist where it cannot invade.
-    if r0 > 0:
-        state, found, error = _refined(p, accuracy)
-    if state.force.any():
-        rows.append({"state": "endemic", "stable": _is_stable(p), **found})
-
-    warnings = rates.notices()
-    if r0 < 1 and len(rows) > 1:
-        message = (
-            f"R0 is {r0:.4g}, so a small outbreak dies out, but HIV persists once it is common. "
-            "The unstable state that divides the two is not listed."
-        )
-        warnings.append(Notice("two_stable_states", message))
-    if error > accuracy.tolerance * found["hiv_prevalence"] or (r0 > 1 and len(rows) == 1):
-        message = (
-            f"At a step of {state.rates.grid.step:.3g} years, with R0 at {r0:.4g}, the prevalence "
-            f"of {found['hiv_prevalence']:.4g} (error about {error:.2g}) is not known to within "
-            f"the tolerance of {accuracy.tolerance:g}."
-        )
-        warnings.append(Notice("coarse_step" if accuracy.step else "not_converged", message))
-    return Result(
-        found | {"hiv_prevalence_error": error} | {k: rows[-1][k] for k in ("state", "stable")},
-        {
-            "states": table({name: [row[name] for row in rows] for name in rows[0]}),
-            "profile": _profile(state),
-        },
-        warnings,
-        {"step": state.rates.grid.step, "mixing": rates.mixing.statement},
+    rates = Transmission(p, AgeGrid.nested(0, p.max_age, 1 / 16))
+    growth = _Cohorts.under(rates, np.zeros((2, rates.grid.count))).growth_rate
+    result = equilibrium_refined(
+        partial(_steady_under, p),
+        partial(_endemic_force, p),
+        partial(_is_stable, p),
+        AgeGrid.nested(0, p.max_age, resolving_step(p)),
+        r0_of(p.model_copy(update={"population_growth_rate": growth})),
+        accuracy,
     )
-
-
-def _profile(state: Steady) -> pa.Table:
-    """By quarter year of age. `population` is the share of everyone, per year of age."""
-    grid = state.rates.grid
-    ages = np.arange(0, grid.upper + 1e-9, _PROFILE_STEP)
-    profiles = {
-        "hiv_prevalence": state.prevalence,
-        "hiv_incidence": state.force,
-        "population": state.people / (state.people.sum() * grid.step),
-    }
-    return profile_table(
-        ages,
-        {
-            name: np.array([np.interp(ages, grid.centres, row) for row in values])
-            for name, values in profiles.items()
-        },
-    )
+    result.warnings += notices(p)
+    result.solver["mixing"] = rates.mixing.statement
+    return result

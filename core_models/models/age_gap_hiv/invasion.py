@@ -11,18 +11,16 @@ from typing import NamedTuple
 import numpy as np
 
 from epicohort.core_models.arrays import Floats
+from epicohort.core_models.engines.cohorts import AgeGrid, halved_until, years_lived
 from epicohort.core_models.engines.spectral import (
     Block,
     Generation,
     ReproductionNumber,
     TwoSex,
-    cell_edges,
-    halved_until,
-    years_lived,
 )
 from epicohort.core_models.mixing import mixing_matrix
-from epicohort.core_models.models.age_gap_hiv._kernels import transmission
-from epicohort.core_models.models.age_gap_hiv._mesh import Mesh, build_mesh
+from epicohort.core_models.models.age_gap_hiv.kernels import transmission
+from epicohort.core_models.models.age_gap_hiv.mesh import Mesh, build_mesh
 from epicohort.core_models.models.age_gap_hiv.parameters import AgeGapParameters
 from epicohort.core_models.parameters import Curve
 
@@ -132,13 +130,11 @@ def _on_nodes(p: AgeGapParameters, time: float, grid: Grid) -> Generation:
 
 def _in_cells(p: AgeGapParameters, time: float, step: float) -> Generation:
     """Its vector is the force of infection in each cell, within which it is constant."""
-    edges = {
-        "female": cell_edges(p.female_min_age, p.female_max_age, step),
-        "male": cell_edges(p.male_min_age, p.male_max_age, step),
-    }
-    ages = {sex: (cuts[:-1] + cuts[1:]) / 2 for sex, cuts in edges.items()}
-    logs = {s: np.log(np.diff(edges[s])) + _log_population(p, ages[s], s) for s in edges}
-    shares = mixing_matrix(p.kernel, ages["female"], edges["male"]).shares
+    women = AgeGrid.nested(p.female_min_age, p.female_max_age, step)
+    men = AgeGrid.nested(p.male_min_age, p.male_max_age, step)
+    grids = {"female": women, "male": men}
+    logs = {s: math.log(g.step) + _log_population(p, g.centres, s) for s, g in grids.items()}
+    shares = mixing_matrix(p.kernel, women.centres, men.edges, own_edges=women.edges).shares
     women_per_man = np.exp(logs["female"] - logs["male"][:, None])
     on_women = p.force_on_women * shares
     on_men = p.transmission_to_men * p.partner_change_rate * women_per_man * shares.T
@@ -146,10 +142,12 @@ def _in_cells(p: AgeGapParameters, time: float, step: float) -> Generation:
     def discounted(rate: float) -> TwoSex:
         decay = p.hiv_mortality_rate + rate
         return TwoSex(
-            years_lived(on_women, edges["male"], decay), years_lived(on_men, edges["female"], decay)
+            years_lived(on_women, men.step, decay), years_lived(on_men, women.step, decay)
         )
 
-    return Generation(discounted, lambda: [Block(ages[s], s, log_scale=logs[s]) for s in edges])
+    return Generation(
+        discounted, lambda: [Block(grids[s].centres, s, log_scale=logs[s]) for s in grids]
+    )
 
 
 GAUSSIAN = ReproductionNumber(

@@ -1,9 +1,7 @@
 """Projections: the source's equations 1, 2 and 6 to 8 (full), or its equation 15 (simplified)."""
 
-import math
 from collections.abc import Mapping, Sequence
 
-from epicohort.core_models import progress
 from epicohort.core_models.age_groups import AgeGroup
 from epicohort.core_models.arrays import Floats
 from epicohort.core_models.engines.cohorts import (
@@ -15,12 +13,13 @@ from epicohort.core_models.engines.cohorts import (
     Ratio,
     Risk,
     divide,
-    extrapolated,
+    halved_until,
+    project_refined,
 )
 from epicohort.core_models.indicators import common
 from epicohort.core_models.model import Accuracy, Projection, Quantity
 from epicohort.core_models.models.age_gap_hiv.parameters import AgeGapParameters
-from epicohort.core_models.models.age_gap_hiv.transmission import Transmission
+from epicohort.core_models.models.age_gap_hiv.transmission import Transmission, notices
 from epicohort.core_models.parameters import Timeline
 from epicohort.core_models.results import Notice
 
@@ -84,36 +83,26 @@ class AgeGapPopulation(Population[Transmission]):
 
 
 def resolving_step(parameters: AgeGapParameters) -> float:
-    """A step, from 1/4 to 1/16 of a year, of at most a quarter of the age gap's spread."""
-    spread = getattr(parameters.kernel, "sd", 1.0)
-    return 2.0 ** min(max(math.floor(math.log2(spread / 4)), -4), -2)
+    """A step, from 1/2 to 1/8 of a year, of at most half the age gap's spread."""
+    return max(halved_until(getattr(parameters.kernel, "sd", 1.0) / 2, 0.5), 1 / 8)
 
 
 def project(
     timeline: Timeline, times: Floats, age_groups: Sequence[AgeGroup], accuracy: Accuracy
 ) -> Projection:
-    """At a given step the scheme is of second order. Otherwise two steps are extrapolated."""
     p = timeline.base
 
     def run(grid: AgeGrid) -> Projection:
         population = AgeGapPopulation(timeline, grid)
         projection = population.project(times, age_groups)
-        rates = population.rates(p, 0.0)
-        projection.solver["mixing"] = rates.mixing.statement
-        projection.warnings += rates.notices()
+        projection.solver["mixing"] = population.rates(p, 0.0).mixing.statement
         return projection
 
-    if accuracy.step is not None:
-        projection = run(AgeGrid.covering(0, p.max_age, accuracy.step))
-    else:
-        # Each halving gains a factor of 16 after extrapolation.
-        halvings = max(round(math.log(1e-4 / accuracy.tolerance, 16)), -2)
-        fine = AgeGrid.covering(0, p.max_age, resolving_step(p) / 2 ** (halvings + 1))
-        coarse = AgeGrid(0, p.max_age, math.ceil(fine.count / 2))
-        with progress.portion(0.0, 0.8):
-            finer = run(AgeGrid(0, p.max_age, 2 * coarse.count))
-        with progress.portion(0.8, 1.0):
-            projection = extrapolated(run(coarse), finer, {"hiv_prevalence", "lifetime_hiv_risk"})
+    in_force = [p, *map(timeline.at, timeline.breakpoints)]
+    coarsest = AgeGrid.nested(0, p.max_age, min(map(resolving_step, in_force)))
+    proportions = {"hiv_prevalence", "lifetime_hiv_risk"}
+    projection = project_refined(run, coarsest, accuracy, proportions)
+    projection.warnings += notices(p)
     if p.variant == "simplified" and "fertility" in timeline.changed:
         message = "The simplified variant takes its births from population_growth_rate alone."
         projection.warnings.append(Notice("parameters_ignored", message))

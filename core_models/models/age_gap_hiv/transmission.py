@@ -27,7 +27,8 @@ def _partners(
     active = grid.between(*hers)
     women, men = _occupied(active), _occupied(grid.between(*his))
     edges = np.clip(grid.edges[men.start : men.stop + 1], *his)
-    shares, statement = mixing_matrix(kernel, grid.centres[women], edges)
+    own = np.clip(grid.edges[women.start : women.stop + 1], *hers)
+    shares, statement = mixing_matrix(kernel, (own[:-1] + own[1:]) / 2, edges, own_edges=own)
     return women, men, Mixing(active[women, None] * shares, statement)
 
 
@@ -77,18 +78,21 @@ class Transmission:
         daughters = self.fertility * self.stationary[0] * surviving_hiv
         return intrinsic_growth_rate(self.grid.centres, daughters)
 
-    def notices(self) -> list[Notice]:
-        p, notices = self.parameters, []
-        if p.mixing is not None:
-            message = "'mixing' is given, so age_gap_mean and age_gap_sd have no effect."
-            notices.append(Notice("parameters_ignored", message))
-        if p.variant == "full" and p.births == "per_partner" and self.fertility.any():
-            growth = self.growth_rate()
-            if abs(growth - p.population_growth_rate) > 1e-4:
-                message = (
-                    f"These births make a population without HIV grow at {growth:.4f} a year, but "
-                    f"R0 and the first age profile use population_growth_rate, which is "
-                    f"{p.population_growth_rate:g}."
-                )
-                notices.append(Notice("growth_rate_differs", message))
-        return notices
+
+def notices(p: AgeGapParameters) -> list[Notice]:
+    """Parameters that have no effect, or that disagree with each other."""
+    found = []
+    if p.mixing is not None:
+        message = "'mixing' is given, so age_gap_mean and age_gap_sd have no effect."
+        found.append(Notice("parameters_ignored", message))
+    if p.variant == "full" and p.births == "per_partner":
+        rates = Transmission(p, AgeGrid.nested(0, p.max_age, 1 / 8))
+        growth = rates.growth_rate() if rates.fertility.any() else p.population_growth_rate
+        if abs(growth - p.population_growth_rate) > 1e-4:
+            message = (
+                f"These births make a population without HIV grow at {growth:.4f} a year, but "
+                f"kind 'r0' and a run's first age profile use population_growth_rate, which is "
+                f"{p.population_growth_rate:g}."
+            )
+            found.append(Notice("growth_rate_differs", message))
+    return found

@@ -6,11 +6,15 @@ from types import MappingProxyType
 
 from epicohort.core_models.age_groups import AgeGroup
 from epicohort.core_models.arrays import Floats
-from epicohort.core_models.engines.cohorts import AgeGrid
-from epicohort.core_models.engines.spectral import ReproductionNumber, SpectralModel, halved_until
+from epicohort.core_models.engines.cohorts import (
+    AgeGrid,
+    equilibrium_refined,
+    halved_until,
+    project_refined,
+)
+from epicohort.core_models.engines.spectral import ReproductionNumber, SpectralModel
 from epicohort.core_models.indicators import common
 from epicohort.core_models.model import Accuracy, Projection, Quantity
-from epicohort.core_models.models._refined import age_grid, equilibrium_refined, project_refined
 from epicohort.core_models.models.cohort_wave import dynamics
 from epicohort.core_models.models.cohort_wave.front import wave_speed
 from epicohort.core_models.models.cohort_wave.parameters import CohortWaveParameters
@@ -83,9 +87,9 @@ class CohortWave(SpectralModel[CohortWaveParameters]):
     reproduction_numbers = (
         ReproductionNumber(
             dynamics.generation,
-            first_step=lambda p: halved_until(p.gap_spread / 2),
+            first_step=lambda p: halved_until(p.gap_spread),
             finest_step=lambda p: (p.max_age - p.min_age) / _MAX_CELLS,
-            orders=(2, 4),
+            orders=(2, 4, 6),
         ),
     )
     derived_outputs = MappingProxyType(
@@ -120,7 +124,7 @@ class CohortWave(SpectralModel[CohortWaveParameters]):
             partial(dynamics.steady_under, p),
             partial(dynamics.endemic_force, p),
             partial(dynamics.is_stable, p),
-            age_grid(p.min_age, p.max_age, dynamics.resolving_step(p)),
+            AgeGrid.nested(p.min_age, p.max_age, dynamics.resolving_step(p)),
             self.threshold(p, time),
             accuracy,
         )
@@ -138,9 +142,10 @@ class CohortWave(SpectralModel[CohortWaveParameters]):
 
         p = timeline.base
         in_force = [p, *map(timeline.at, timeline.breakpoints)]
-        usual = Accuracy(self.default_tolerance, min(map(dynamics.resolving_step, in_force)))
+        step = 2 * min(map(dynamics.resolving_step, in_force))
+        coarsest = AgeGrid.nested(p.min_age, p.max_age, step)
         proportions = {"hiv_prevalence", "lifetime_hiv_risk"}
-        return project_refined(run, (p.min_age, p.max_age), usual, accuracy, proportions)
+        return project_refined(run, coarsest, accuracy, proportions)
 
     def is_costly(self, parameters: CohortWaveParameters) -> bool:
         span = parameters.max_age - parameters.min_age

@@ -16,19 +16,16 @@ from epicohort.core_models.engines.cohorts import (
     Ratio,
     Risk,
     State,
+    Steady,
+    force_on,
+    halved_until,
     life_course,
     returns_after_nudge,
     settle,
-)
-from epicohort.core_models.engines.spectral import (
-    Block,
-    Generation,
-    cell_edges,
-    halved_until,
     years_lived,
 )
+from epicohort.core_models.engines.spectral import Block, Generation
 from epicohort.core_models.model import Projection, SeriesKey
-from epicohort.core_models.models._refined import Steady, age_grid
 from epicohort.core_models.models.cohort_wave.parameters import CohortWaveParameters
 from epicohort.core_models.parameters import Timeline
 
@@ -50,13 +47,12 @@ def _shares_by_lag(p: CohortWaveParameters, count: int, step: float) -> Floats:
 
 
 def generation(p: CohortWaveParameters, time: float, step: float) -> Generation:
-    edges = cell_edges(p.min_age, p.max_age, step)
-    cells = np.arange(len(edges) - 1)
-    by_lag = p.transmission_rate * _shares_by_lag(p, len(cells), edges[1] - edges[0])
-    caused = by_lag[cells - cells[:, None] + cells[-1]]
+    grid = AgeGrid.nested(p.min_age, p.max_age, step)
+    by_lag = p.transmission_rate * _shares_by_lag(p, grid.count, grid.step)
+    caused = np.lib.stride_tricks.sliding_window_view(by_lag, grid.count)[::-1]
     return Generation(
-        lambda rate: years_lived(caused, edges, p.recovery_rate + rate),
-        lambda: [Block((edges[:-1] + edges[1:]) / 2)],
+        lambda rate: years_lived(caused, grid.step, p.recovery_rate + rate),
+        lambda: [Block(grid.centres)],
     )
 
 
@@ -166,7 +162,8 @@ def endemic_force(p: CohortWaveParameters, grid: AgeGrid, guess: Floats | None) 
     return settle(update, start, 1e-9, negligible=1e-9)
 
 
-def steady_under(p: CohortWaveParameters, grid: AgeGrid, force: Floats) -> Steady:
+def steady_under(p: CohortWaveParameters, grid: AgeGrid, force: Floats | None) -> Steady:
+    force = np.zeros(grid.count) if force is None else force
     people = _people(p, grid, Rates.of(p, grid), force)
     susceptible, infected = (
         people[name] / (p.cohort_size * grid.step) for name in ("susceptible", "infected")
@@ -185,8 +182,8 @@ def steady_under(p: CohortWaveParameters, grid: AgeGrid, force: Floats) -> Stead
 
 
 def is_stable(p: CohortWaveParameters, state: Steady) -> bool | None:
-    grid = age_grid(p.min_age, p.max_age, resolving_step(p))
-    force = endemic_force(p, grid, np.interp(grid.centres, state.grid.centres, state.force))
+    grid = AgeGrid.nested(p.min_age, p.max_age, resolving_step(p))
+    force = endemic_force(p, grid, force_on(grid, state))
     if not force.any():
         return None
     population = Cohorts(Timeline(p.model_copy(update={"view": "age"})), grid)

@@ -6,10 +6,15 @@ from types import MappingProxyType
 
 from epicohort.core_models.age_groups import AgeGroup
 from epicohort.core_models.arrays import Floats
-from epicohort.core_models.engines.spectral import ReproductionNumber, SpectralModel, halved_until
+from epicohort.core_models.engines.cohorts import (
+    AgeGrid,
+    equilibrium_refined,
+    halved_until,
+    project_refined,
+)
+from epicohort.core_models.engines.spectral import ReproductionNumber, SpectralModel
 from epicohort.core_models.indicators import common
 from epicohort.core_models.model import Accuracy, Projection, Quantity
-from epicohort.core_models.models._refined import age_grid, equilibrium_refined, project_refined
 from epicohort.core_models.models.infection_age_hiv import equilibrium
 from epicohort.core_models.models.infection_age_hiv.community import generation
 from epicohort.core_models.models.infection_age_hiv.parameters import InfectionAgeParameters
@@ -25,10 +30,6 @@ _STEADY = {
     **common("population", "hiv_prevalence", "hiv_incidence", "lifetime_hiv_risk"),
     **common("hiv_infections", "hiv_deaths"),
 }
-
-
-def _resolving_step(p: InfectionAgeParameters) -> float:
-    return halved_until(p.age_gap_sd / 2, 0.5)
 
 
 class InfectionAgeHiv(SpectralModel[InfectionAgeParameters]):
@@ -60,11 +61,11 @@ class InfectionAgeHiv(SpectralModel[InfectionAgeParameters]):
         }
     )
     structural = frozenset({"min_age", "max_age", "seed_prevalence"})
-    # Set by what a projection can afford. The grids for R0 start fine enough for 1e-4.
-    default_tolerance = 2e-3
+    # Each halving of a projection's step costs eight times as much.
+    projection_tolerance = 2e-3
     seconds_per_point = 0.015
     seconds_per_equilibrium = 0.5
-    seconds_per_projection = 1.5
+    seconds_per_projection = 2.0
     indicators = MappingProxyType(
         {
             **_STEADY,
@@ -80,21 +81,21 @@ class InfectionAgeHiv(SpectralModel[InfectionAgeParameters]):
     reproduction_numbers = (
         ReproductionNumber(
             generation,
-            first_step=lambda p: min(_resolving_step(p), 0.25),
+            first_step=lambda p: halved_until(p.age_gap_sd, 0.25),
             finest_step=lambda p: (p.max_age - p.min_age) / _MAX_CELLS,
-            orders=(2, 4),
+            orders=(2, 4, 6),
         ),
     )
 
     def equilibrium(
         self, parameters: InfectionAgeParameters, time: float, accuracy: Accuracy
     ) -> Result:
-        p, step = parameters, _resolving_step(parameters)
+        p, step = parameters, halved_until(parameters.age_gap_sd / 2, 0.5)
         return equilibrium_refined(
             partial(equilibrium.steady_under, p, time),
             partial(equilibrium.endemic_force, p, time),
             partial(equilibrium.is_stable, p, time, step),
-            age_grid(p.min_age, p.max_age, step),
+            AgeGrid.nested(p.min_age, p.max_age, step),
             self.threshold(p, time),
             accuracy,
         )
@@ -103,11 +104,10 @@ class InfectionAgeHiv(SpectralModel[InfectionAgeParameters]):
         self, timeline: Timeline, times: Floats, age_groups: Sequence[AgeGroup], accuracy: Accuracy
     ) -> Projection:
         p = timeline.base
-        in_force = [p, *map(timeline.at, timeline.breakpoints)]
+        narrowest = min(one.age_gap_sd for one in (p, *map(timeline.at, timeline.breakpoints)))
         return project_refined(
             lambda grid: Epidemic(timeline, grid).project(times, age_groups),
-            (p.min_age, p.max_age),
-            Accuracy(self.default_tolerance, min(0.25, *map(_resolving_step, in_force))),
+            AgeGrid.nested(p.min_age, p.max_age, halved_until(narrowest / 2, 1 / 6)),
             accuracy,
             {"hiv_prevalence", "lifetime_hiv_risk"},
         )

@@ -8,7 +8,6 @@ import numpy as np
 from epicohort.core_models.arrays import Floats
 from epicohort.core_models.engines.cohorts import AgeGrid, Flow, divide, life_course
 from epicohort.core_models.engines.spectral import Action, Block, Generation
-from epicohort.core_models.models._refined import age_grid
 from epicohort.core_models.models.infection_age_hiv.parameters import InfectionAgeParameters
 
 _NODES, _WEIGHTS = np.polynomial.legendre.leggauss(4)
@@ -114,7 +113,7 @@ class Community:
 
 
 def generation(p: InfectionAgeParameters, time: float, step: float) -> Generation:
-    community = Community(p, age_grid(p.min_age, p.max_age, step), time)
+    community = Community(p, AgeGrid.nested(p.min_age, p.max_age, step), time)
     people = community.susceptible(np.zeros(community.grid.count))
     force = community.forces(people)
     infectiousness = community.infectiousness(community.lags.points)

@@ -9,12 +9,13 @@ from epicohort.core_models.arrays import Floats
 from epicohort.core_models.engines.cohorts import (
     AgeGrid,
     Flow,
+    Steady,
     divide,
+    force_on,
     life_course,
     returns_after_nudge,
     settle,
 )
-from epicohort.core_models.models._refined import Steady, age_grid
 from epicohort.core_models.models.infection_age_hiv.community import Community
 from epicohort.core_models.models.infection_age_hiv.parameters import InfectionAgeParameters
 from epicohort.core_models.models.infection_age_hiv.projection import Epidemic, Rates
@@ -48,7 +49,10 @@ def endemic_force(
     return settle(update, start, 1e-9, negligible=1e-9)
 
 
-def steady_under(p: InfectionAgeParameters, time: float, grid: AgeGrid, force: Floats) -> Steady:
+def steady_under(
+    p: InfectionAgeParameters, time: float, grid: AgeGrid, force: Floats | None
+) -> Steady:
+    force = np.zeros(grid.count) if force is None else force
     community = Community(p, grid, time)
     susceptible = community.susceptible(force)
     cases = force * susceptible
@@ -79,8 +83,8 @@ def steady_under(p: InfectionAgeParameters, time: float, grid: AgeGrid, force: F
 
 
 def is_stable(p: InfectionAgeParameters, time: float, step: float, state: Steady) -> bool | None:
-    grid = age_grid(p.min_age, p.max_age, step)
-    force = endemic_force(p, time, grid, np.interp(grid.centres, state.grid.centres, state.force))
+    grid = AgeGrid.nested(p.min_age, p.max_age, step)
+    force = endemic_force(p, time, grid, force_on(grid, state))
     if not force.any():
         return None
     epidemic = _Frozen(Timeline(p), grid, time)

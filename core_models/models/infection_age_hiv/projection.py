@@ -1,10 +1,12 @@
 """The nonlinear equations of `infection_age_hiv`, by age and time since infection."""
 
+import math
 from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
 import numpy as np
 
+from epicohort.core_models.age_groups import AgeGroup
 from epicohort.core_models.arrays import Floats
 from epicohort.core_models.engines.cohorts import (
     Flow,
@@ -14,10 +16,14 @@ from epicohort.core_models.engines.cohorts import (
     Ratio,
     Risk,
     State,
+    check_work,
 )
 from epicohort.core_models.engines.cohorts.clock import SAME_TIME
+from epicohort.core_models.model import Projection
 from epicohort.core_models.models.infection_age_hiv.community import Community
 from epicohort.core_models.models.infection_age_hiv.parameters import InfectionAgeParameters
+
+_SLOTS_ADDED = 16
 
 
 class Rates(NamedTuple):
@@ -49,12 +55,16 @@ class Epidemic(Population[Rates]):
     @property
     def slots(self) -> int:
         """Enough for the oldest infection, a seed's, to last from the first age to the last."""
-        return self.grid.count + round(1 / self.step) + 3
+        return self.grid.count + self._seeded
+
+    @property
+    def _seeded(self) -> int:
+        return round(1 / self.step) + 3
 
     def initial(self) -> People:
         p = self.timeline.base
         people = Community(p, self.grid, self.start).susceptible(np.zeros(self.grid.count))
-        in_first_year = np.diff(np.clip(self.step * np.arange(-1, self.slots), 0, 1))
+        in_first_year = np.diff(np.clip(self.step * np.arange(-1, self._seeded), 0, 1))
         return {
             "susceptible": (1 - p.seed_prevalence) * people,
             "infected": p.seed_prevalence * np.outer(in_first_year, people),
@@ -76,29 +86,45 @@ class Epidemic(Population[Rates]):
     def react(self, state: State, rates: Rates, years: float) -> State:
         """Nobody enters the later slots, so they only decay. That is done in closed form on either
         side of the flows among the rest, which is many times faster and still of second order."""
-        infected = state.people["infected"].copy()
-        earlier = infected[1:]
-        aids = state.people["aids"] + self._decay(state, earlier, rates, years / 2)
-        beside = rates._replace(
-            others=earlier.sum(axis=0), others_infectiousness=rates.infectiousness[1:] @ earlier
-        )
-        rest = State(state.people | {"infected": infected[:1], "aids": aids}, state.tallies)
+        before = state.people["infected"]
+        later = slice(1, len(before))
+        hazard = years / 2 * rates.progression[later]
+        stay, leave = np.exp(-hazard), -np.expm1(-hazard)
+        dying = -np.expm1(-years / 2 * rates.community.mortality)
+        # One pass over the slots gives every sum that the two halves need.
+        weights = [stay, leave, stay * stay, stay * leave, stay * rates.infectiousness[later]]
+        sums = np.array(weights) @ before[later]
+        sums[2:] *= 1 - dying
+
+        def progressed(staying: Floats, leaving: Floats) -> Floats:
+            onsets = leaving * (1 - dying / 2)
+            self.tally(state, "exits", (staying + leaving / 2) * dying)
+            self.tally(state, "aids_cases", onsets)
+            return onsets
+
+        aids = state.people["aids"] + progressed(*sums[:2])
+        beside = rates._replace(others=sums[0] * (1 - dying), others_infectiousness=sums[4])
+        rest = State(state.people | {"infected": before[:1], "aids": aids}, state.tallies)
         people = super().react(rest, beside, years).people
+        infected = before * np.append(1.0, stay * stay)[:, None]
+        infected *= (1 - dying) ** 2
         infected[:1] = people["infected"]
-        aids = people["aids"] + self._decay(state, earlier, rates, years / 2)
+        aids = people["aids"] + progressed(*sums[2:4])
         return State(people | {"infected": infected, "aids": aids}, state.tallies)
 
-    def _decay(self, state: State, earlier: Floats, rates: Rates, years: float) -> Floats:
-        """Thin slots 1 onwards in place, and return those who have developed AIDS."""
-        hazard = years * rates.progression[1:]
-        staying, leaving = np.array([np.exp(-hazard), -np.expm1(-hazard)]) @ earlier
-        dying = -np.expm1(-years * rates.community.mortality)
-        progressed = leaving * (1 - dying / 2)
-        earlier *= np.exp(-hazard)[:, None]
-        earlier *= 1 - dying
-        self.tally(state, "exits", (staying + leaving / 2) * dying)
-        self.tally(state, "aids_cases", progressed)
-        return progressed
+    def grow_older(self, state: State, share: float) -> State:
+        """Slots are added as infections reach them."""
+        infected = state.people["infected"]
+        if len(infected) < self.slots and infected[-1].any():
+            room = min(_SLOTS_ADDED, self.slots - len(infected))
+            longer = {"infected": np.pad(infected, ((0, room), (0, 0)))}
+            state = State(state.people | longer, state.tallies)
+        return super().grow_older(state, share)
+
+    def project(self, times: Floats, age_groups: Sequence[AgeGroup]) -> Projection:
+        steps = math.ceil((times[-1] - self.start) / self.step)
+        check_work(steps + len(times), min(self.slots, self._seeded + steps) * self.grid.count)
+        return super().project(times, age_groups)
 
     def observe(self, state: State, time: float) -> dict[str, Measure]:
         """At an instant, the durations in a slot are spread evenly over one step."""

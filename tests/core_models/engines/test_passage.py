@@ -1,9 +1,8 @@
 import numpy as np
 import pytest
-from scipy.integrate import solve_ivp
+from scipy.integrate import dblquad, solve_ivp
 
-from epicohort.core_models.engines.cohorts import Flow
-from epicohort.core_models.engines.cohorts.passage import Passage
+from epicohort.core_models.engines.cohorts import Flow, Passage, years_lived
 
 NAMES = ("latent", "active")
 CELLS, STEP = 6, 0.5
@@ -50,3 +49,11 @@ def test_worth_is_the_transpose_of_follow(seed):
     backward = (arrivals * passage.worth(yearly, at_ends)).sum(axis=(0, 1))
     backward += (at_start * passage.worth_at_starts(yearly, at_ends)[0]).sum(axis=0)
     np.testing.assert_allclose(forward, backward, rtol=1e-12)
+
+
+@pytest.mark.parametrize("exit_rate", [-0.7, 0, 1e-6, 3])
+def test_years_lived_add_up_to_the_remaining_life(exit_rate):
+    edges = np.linspace(2, 4.5, 6)
+    lived = years_lived(np.ones((1, len(edges) - 1)), 0.5, exit_rate)[0]
+    total, _ = dblquad(lambda t, a: np.exp(-exit_rate * t), *edges[1:3], 0, lambda a: 4.5 - a)
+    assert lived[1] == pytest.approx(total / (edges[2] - edges[1]), rel=1e-9)

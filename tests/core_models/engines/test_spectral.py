@@ -13,11 +13,9 @@ from epicohort.core_models.engines.spectral import (
     ReproductionNumber,
     SpectralModel,
     TwoSex,
-    cell_edges,
     extrapolate,
     growth_rate,
     perron,
-    years_lived,
 )
 from epicohort.core_models.model import Accuracy
 from epicohort.core_models.parameters import Parameters, reconstructed
@@ -125,16 +123,6 @@ def test_two_grids_that_agree_by_chance_are_not_believed():
     assert extrapolate([1.5, 1.01, 1.01], ()).error > 0.009
 
 
-@pytest.mark.parametrize("exit_rate", [-0.7, 0, 1e-6, 3])
-def test_years_lived_add_up_to_the_remaining_life(exit_rate):
-    from scipy.integrate import dblquad
-
-    edges = cell_edges(2, 4.5, 0.5)
-    lived = years_lived(np.ones((1, len(edges) - 1)), edges, exit_rate)[0]
-    total, _ = dblquad(lambda t, a: math.exp(-exit_rate * t), *edges[1:3], 0, lambda a: 4.5 - a)
-    assert lived[1] == pytest.approx(total / (edges[2] - edges[1]), rel=1e-9)
-
-
 class Rates(Parameters):
     contact_rate: float = reconstructed(1.0, "-", unit="", source="-")
     exit_rate: float = reconstructed(0.3, "-", unit="", source="-", le=0.3)
@@ -142,7 +130,7 @@ class Rates(Parameters):
 
 def uniform_mixing(p, time, step):
     """Ages 0 to 10, where infections land evenly."""
-    edges = cell_edges(0, 10, step)
+    edges = np.linspace(0, 10, math.ceil(10 / step) + 1)
     ages, width = (edges[:-1] + edges[1:]) / 2, edges[1]
 
     def discounted(rate):
@@ -206,7 +194,7 @@ def test_a_fixed_step_gives_that_grids_value_and_its_true_error():
     )
     error = abs(result.summary["r0"] - exact(1, 0.3))
     assert error <= result.summary["r0_error"] <= 1.1 * error
-    assert {notice.code for notice in result.warnings} == {"coarse_step"}
+    assert {notice.code for notice in result.warnings} == {"step_too_coarse"}
     with pytest.raises(InvalidInput, match="step"):
         toy().check(parameters, Accuracy(1e-4, 0.01))
 

@@ -177,7 +177,7 @@ def test_a_sweep_finds_the_threshold_and_does_not_depend_on_its_order():
 
 def test_a_coarse_step_is_flagged_with_its_error():
     result = r0_job(parameters={"age_gap_sd": 0.5}, step=4)
-    assert "coarse_step" in {notice.code for notice in result.warnings}
+    assert "step_too_coarse" in {notice.code for notice in result.warnings}
     assert abs(result.summary["r0"] - 0.621278) <= result.summary["r0_error"] + 5e-7
 
 

@@ -122,4 +122,6 @@ def test_an_empty_community_has_no_epidemic():
 
 def test_a_grid_past_the_limit_is_refused():
     with pytest.raises(ComputationFailed, match="limit"):
-        solve("run", tolerance=1e-12)
+        solve("run", {"max_age": 20}, end=1, tolerance=1e-12)
+    with pytest.raises(ComputationFailed, match="limits"):
+        solve("run", end=200, step=0.025)

@@ -9,7 +9,7 @@ from collections.abc import Callable
 import numpy as np
 
 from epicohort.core_models.arrays import Floats
-from epicohort.core_models.engines.spectral._noda import FLOOR
+from epicohort.core_models.engines.spectral.noda import FLOOR
 
 Apply = Callable[[Floats], Floats]
 _DIMENSION = 32

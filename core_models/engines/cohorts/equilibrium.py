@@ -1,0 +1,152 @@
+"""The result of kind `equilibrium` for one infection, from steady states on ever finer grids."""
+
+import math
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from epicohort.core_models.arrays import Floats
+from epicohort.core_models.engines.cohorts.grid import AgeGrid
+from epicohort.core_models.engines.cohorts.refinement import ladder
+from epicohort.core_models.engines.cohorts.reporting import profile_table
+from epicohort.core_models.engines.spectral import Estimate, extrapolate
+from epicohort.core_models.engines.spectral.solver import growth_scale
+from epicohort.core_models.engines.spectral.tables import AGE_STEP
+from epicohort.core_models.model import Accuracy
+from epicohort.core_models.results import Notice, Result, table
+
+
+class Steady(NamedTuple):
+    """A steady state on one grid. Arrays are `[age]` or `[sex, age]`."""
+
+    grid: AgeGrid
+    force: Floats
+    """Of infection."""
+    outputs: dict[str, float]
+    """They include `hiv_prevalence`. NaN marks one that does not exist."""
+    profiles: dict[str, Floats]
+
+
+def equilibrium_refined(
+    under: Callable[[AgeGrid, Floats | None], Steady],
+    endemic_force: Callable[[AgeGrid, Floats | None], Floats],
+    is_stable: Callable[[Steady], bool | None],
+    coarsest: AgeGrid,
+    r0: float,
+    accuracy: Accuracy,
+) -> Result:
+    """The state without infection and, where there is one, the endemic state.
+
+    `endemic_force(grid, guess)` is 0 where infection dies out. `under(grid, force)` completes the
+    state, and is given `None` for no infection.
+    """
+
+    def endemic(grid: AgeGrid, coarser: Steady | None) -> Steady:
+        guess = force_on(grid, coarser) if coarser is not None and coarser.force.any() else None
+        return under(grid, endemic_force(grid, guess))
+
+    state, found = _limit(lambda grid, _: under(grid, None), coarsest, accuracy)
+    rows = [_row("disease_free", bool(r0 < 1), found)]
+    # Deaths shrink the denominators of prevalence, so infection may last where it cannot invade.
+    if r0 > 0:
+        infected, estimates = _limit(endemic, coarsest, accuracy)
+        if infected.force.any() and estimates["hiv_prevalence"].value > 0:
+            state, found = infected, estimates
+            rows.append(_row("endemic", is_stable(state), found))
+
+    grid = state.grid
+    ages = np.arange(grid.lower, grid.upper + 1e-9, AGE_STEP)
+    profiles = {
+        name: np.apply_along_axis(_at, -1, values, grid, ages)
+        for name, values in state.profiles.items()
+    }
+    profiles["hiv_prevalence"] = np.minimum(profiles["hiv_prevalence"], 1.0)
+    return Result(
+        rows[-1] | {"hiv_prevalence_error": found["hiv_prevalence"].error},
+        {
+            "states": table({name: [row[name] for row in rows] for name in rows[0]}),
+            "profile": profile_table(ages, profiles),
+        },
+        _notices(found, len(rows) > 1, r0, grid, accuracy),
+        {"step": grid.step},
+    )
+
+
+def force_on(grid: AgeGrid, state: Steady) -> Floats:
+    """A state's force of infection, as a first guess on another grid."""
+    return np.apply_along_axis(_at, -1, state.force, state.grid, grid.centres)
+
+
+def _row(state: str, stable: bool | None, found: dict[str, Estimate]) -> dict[str, Any]:
+    return {"state": state, "stable": stable} | {name: one.value for name, one in found.items()}
+
+
+def _limit(
+    solve: Callable[[AgeGrid, Steady | None], Steady], coarsest: AgeGrid, accuracy: Accuracy
+) -> tuple[Steady, dict[str, Estimate]]:
+    """The finest state and its extrapolated outputs, or else those at the step that was given."""
+    states: list[Steady] = []
+    for grid in ladder(coarsest):
+        states.append(solve(grid, states[-1] if states else None))
+        found = {name: _estimate(name, states) for name in states[0].outputs}
+        if len(states) > 2 and _worst(found)[0] <= accuracy.tolerance:
+            break
+    if accuracy.step is None:
+        return states[-1], found
+    state = solve(AgeGrid.covering(grid.lower, grid.upper, accuracy.step), states[-1])
+    return state, {
+        name: Estimate(value, found[name].error + abs(value - found[name].value))
+        for name, value in state.outputs.items()
+    }
+
+
+def _estimate(name: str, states: list[Steady]) -> Estimate:
+    """From the grids since the last on which the output did not exist."""
+    values = [state.outputs[name] for state in states]
+    missing = [index for index, value in enumerate(values[:-1]) if math.isnan(value)]
+    value, error = extrapolate(values[max(missing, default=-1) + 1 :])
+    # Extrapolation must not take a share past 1.
+    return Estimate(min(value, 1.0) if values[-1] <= 1 and value - error <= 1 else value, error)
+
+
+def _worst(found: dict[str, Estimate]) -> tuple[float, str]:
+    """The largest relative error, and its output."""
+    errors = [(0.0, "")]
+    for name, (value, error) in found.items():
+        scale = growth_scale(value) if name.endswith("growth_rate") else abs(value)
+        if error > 0 and not math.isnan(value):
+            errors.append((error / scale if scale else math.inf, name))
+    return max(errors)
+
+
+def _notices(
+    found: dict[str, Estimate], endemic: bool, r0: float, grid: AgeGrid, accuracy: Accuracy
+) -> list[Notice]:
+    notices = []
+    code = "not_converged" if accuracy.step is None else "step_too_coarse"
+    relative_error, name = _worst(found)
+    if r0 > 1 and not endemic:
+        message = f"R0 is {r0:.6g}, so there is an endemic state, but the grid does not show it."
+        notices.append(Notice(code, message))
+    elif relative_error > accuracy.tolerance:
+        message = (
+            f"At a step of {grid.step:.3g} years, {name} is {found[name].value:.6g} with an error "
+            f"of up to {found[name].error:.2g}, past the tolerance of {accuracy.tolerance:g}."
+        )
+        notices.append(Notice(code, message))
+    # A coarse grid can put the threshold in the wrong place, which is no second state.
+    if r0 < 1 and endemic and found["hiv_prevalence"].error < found["hiv_prevalence"].value / 2:
+        message = (
+            f"R0 is {r0:.4g}, so a small outbreak dies out, but infection persists once it is "
+            "common. The unstable state that divides the two is not listed."
+        )
+        notices.append(Notice("two_stable_states", message))
+    return notices
+
+
+def _at(values: Floats, grid: AgeGrid, ages: Floats) -> Floats:
+    """Linear between the cells' centres, and continued to the two ends."""
+    first, last = 1.5 * values[[0, -1]] - 0.5 * values[[1, -2]]
+    known = np.concatenate([[max(first, 0.0)], values, [max(last, 0.0)]])
+    return np.interp(ages, np.concatenate([[grid.lower], grid.centres, [grid.upper]]), known)
