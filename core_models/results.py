@@ -90,7 +90,10 @@ def _column(values: Any) -> pa.Array:
         return values
     if isinstance(values, np.ndarray) and values.dtype.kind == "f":
         return pa.array(values, mask=~np.isfinite(values))
-    return pa.array(values if isinstance(values, np.ndarray) else plain(list(values)))
+    if not isinstance(values, np.ndarray):
+        values = list(values)
+        values = values if set(map(type, values)) == {str} else plain(values)
+    return pa.array(values)
 
 
 def all_warnings(results: Iterable[Result]) -> list[Notice]:

@@ -1,19 +1,16 @@
 """`keys`: API keys, managed directly in the database."""
 
-import json
-import sys
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
 from epicohort.cli._service import PANEL, DataDir, open_database
+from epicohort.cli._terminal import AsJson, print_json, print_table, remark
 
 if TYPE_CHECKING:
     from epicohort.services.database import Database
     from epicohort.services.keys import ApiKey
-
-AsJson = Annotated[bool, typer.Option("--json", help="Print JSON.")]
 
 commands = typer.Typer(no_args_is_help=True, help="Create, list and revoke API keys.")
 
@@ -22,13 +19,6 @@ def _database(data_dir: Path | None) -> "Database":
     from epicohort.services.settings import load_settings
 
     return open_database(load_settings(data_dir=data_dir))
-
-
-def _fields(key: "ApiKey") -> dict[str, Any]:
-    moments = {"created_at": key.created_at, "revoked_at": key.revoked_at}
-    return vars(key) | {
-        name: at and at.isoformat(timespec="seconds") for name, at in moments.items()
-    }
 
 
 @commands.command()
@@ -44,29 +34,27 @@ def create(
 
     key, secret = create_key(_database(data_dir), project, name, read_only=read_only)
     if as_json:
-        print(json.dumps(_fields(key) | {"key": secret}))
+        print_json(vars(key) | {"key": secret})
     else:
-        print(f"Key {key.id} for project '{project}'. It is shown only now:", file=sys.stderr)
+        remark(f"Key {key.id} for project '{project}'. It is shown only now:")
         print(secret)
 
 
 @commands.command("list")
 def list_all(data_dir: DataDir = None, as_json: AsJson = False) -> None:
     """List the keys, without their secrets."""
-    from rich.console import Console
-    from rich.table import Table
-
     from epicohort.services.keys import list_keys
 
     keys = list_keys(_database(data_dir))
     if as_json:
-        print(json.dumps([_fields(key) for key in keys]))
+        print_json([vars(key) for key in keys])
         return
-    table = Table("id", "project", "name", "access", "created", box=None)
-    for key in keys:
-        access = "revoked" if key.revoked_at else "read-only" if key.read_only else "read-write"
-        table.add_row(key.id, key.project, key.name, access, f"{key.created_at:%Y-%m-%d}")
-    Console(markup=False, emoji=False).print(table)
+    rows = [(key.id, key.project, key.name, _access(key), key.created_at) for key in keys]
+    print_table(("id", "project", "name", "access", "created_at"), rows)
+
+
+def _access(key: "ApiKey") -> str:
+    return "revoked" if key.revoked_at else "read-only" if key.read_only else "read-write"
 
 
 @commands.command()
