@@ -128,10 +128,10 @@ class NumpyRun:
         births[0] = now.fertility * self.well[0] + to_infected[0]
         joint[0] = (new[0] + new[1]) / (self.well[0] + self.well[1])
         dying = (now.lethality @ self.ill.reshape(len(self.ill), -1)).reshape(new.shape)
-        rows = [self.well, untreated, self.art, new + infants, infants, dying]
+        rows = [self.infections, self.hiv_deaths, self.entries, self.exits]
+        rows += [self.well, untreated, self.art, new + infants, infants, dying]
         rows += [now.mortality * (self.well + infected), births, to_infected, force, joint]
-        rows += [self.infections, self.hiv_deaths, self.entries, self.exits]
-        return np.array(rows) @ group_weights(self.grid, GROUPS)
+        return (np.array(rows) @ group_weights(self.grid, GROUPS)).swapaxes(0, 1)
 
     def series(self):
         per_year, totals = round(1 / self.grid.step), [self.observe(0)]
@@ -168,7 +168,7 @@ def measure() -> list[Measurement]:
     work, numpy = "National projection of HIV alone, 1985 to 2030", "the same scheme in numpy"
     detail = f"{100 * quick:.2f} ms against {100 * slow:.1f} ms at step {ours.step:g}"
     return [
-        Measurement(work, numpy, slow / quick, "× faster", at_least=10, detail=detail),
+        Measurement(work, numpy, slow / quick, "× faster", at_least=15, detail=detail),
         Measurement(work, numpy, gap, "largest relative difference", at_most=1e-8),
         Measurement(
             "National projection of HIV and TB, 1985 to 2030",

@@ -9,11 +9,17 @@ from epicohort.core_models.age_groups import AgeGroup
 from epicohort.core_models.arrays import Floats
 from epicohort.core_models.engines.cohorts import step_for
 from epicohort.core_models.engines.spectral import ReproductionNumber, SpectralModel
-from epicohort.core_models.model import Accuracy, Projection
+from epicohort.core_models.errors import InvalidInput
+from epicohort.core_models.model import Accuracy, Projection, SeriesKey
 from epicohort.core_models.models._life_course import CITATION
+from epicohort.core_models.models._township import TB_CANNOT_PERSIST
 from epicohort.core_models.models.national_hiv_tb import equilibrium
 from epicohort.core_models.models.national_hiv_tb.hiv_projection import project_hiv
-from epicohort.core_models.models.national_hiv_tb.indicators import INDICATORS, drop_pregnant_men
+from epicohort.core_models.models.national_hiv_tb.indicators import INDICATORS, finish
+from epicohort.core_models.models.national_hiv_tb.notices import (
+    partnering_notices,
+    projection_notices,
+)
 from epicohort.core_models.models.national_hiv_tb.parameters import STRUCTURAL, NationalParameters
 from epicohort.core_models.models.national_hiv_tb.population import NationalPopulation
 from epicohort.core_models.models.national_hiv_tb.rates import (
@@ -22,12 +28,17 @@ from epicohort.core_models.models.national_hiv_tb.rates import (
     grid_for,
     partner_shares,
 )
-from epicohort.core_models.models.national_hiv_tb.tb_parameters import TbParameters
-from epicohort.core_models.models.national_hiv_tb.thresholds import HIV, TB, TB_WITH_HIV
+from epicohort.core_models.models.national_hiv_tb.thresholds import (
+    HIV,
+    HIV_WITH_TB,
+    TB,
+    TB_WITH_HIV,
+)
 from epicohort.core_models.parameters import Intervention, ParameterSet, Preset, Timeline
-from epicohort.core_models.results import Notice, Result
+from epicohort.core_models.results import Result
 
 USUAL_STEP = 0.5
+_COARSEST_STEP = 2.0
 _TEST_AND_TREAT = {"parameter": "test_and_treat_rate", "start": 2010, "set": 1, "ramp_years": 0.25}
 _ANTENATAL = {1990: 0.008, 1995: 0.104, 1998: 0.228, 2001: 0.248, 2005: 0.302, 2006: 0.291}
 
@@ -112,13 +123,15 @@ class NationalHivTb(SpectralModel[NationalParameters]):
     seconds_per_point = 0.02
     seconds_per_equilibrium = 2.0
     seconds_per_projection = 0.5
-    reproduction_numbers = (HIV, TB, TB_WITH_HIV)
+    reproduction_numbers = (HIV, TB, HIV_WITH_TB, TB_WITH_HIV)
 
     def start_time(self, parameters: NationalParameters) -> float:
         return parameters.start_year
 
     def check(self, parameters: NationalParameters, accuracy: Accuracy) -> None:
         super().check(parameters, accuracy)
+        if accuracy.step is not None and accuracy.step > _COARSEST_STEP:
+            raise InvalidInput("step", f"must be at most {_COARSEST_STEP:g} for {self.id}")
         given_population(parameters, grid_for(parameters, 1.0))
 
     def numbers_for(self, parameters: NationalParameters) -> Sequence[ReproductionNumber]:
@@ -129,12 +142,15 @@ class NationalHivTb(SpectralModel[NationalParameters]):
         result.solver["mixing"] = partner_shares(
             parameters.mixing, grid_for(parameters, 1)
         ).statement
+        result.warnings += partnering_notices(parameters, time)
         return result
 
     def equilibrium(
         self, parameters: NationalParameters, time: float, accuracy: Accuracy
     ) -> Result:
-        return equilibrium.equilibrium(parameters, time, accuracy)
+        result = equilibrium.equilibrium(parameters, time, accuracy)
+        result.warnings += partnering_notices(parameters, time)
+        return result
 
     def project(
         self, timeline: Timeline, times: Floats, age_groups: Sequence[AgeGroup], accuracy: Accuracy
@@ -143,19 +159,14 @@ class NationalHivTb(SpectralModel[NationalParameters]):
         grid = grid_for(p, step_for(accuracy, USUAL_STEP, self.default_tolerance, 2 * FINEST_STEP))
         if p.tb:
             projection = NationalPopulation(timeline, grid, p.start_year).project(times, age_groups)
+            prevalence = projection.series[SeriesKey("tb_prevalence_per_100k")]
+            if p.tb_seed_prevalence is None and not prevalence.any():
+                projection.warnings.append(TB_CANNOT_PERSIST)
         else:
             projection = project_hiv(timeline, grid, times, age_groups)
-        drop_pregnant_men(projection.series, [group.label for group in age_groups])
+        finish(projection.series, [group.label for group in age_groups], p.never_at_risk_share)
         projection.solver["mixing"] = partner_shares(p.mixing, grid).statement
-        for name in timeline.changed:
-            if not p.tb and name in TbParameters.model_fields:
-                reason = "'tb' is false"
-            elif p.fertile and name == "births_per_year":
-                reason = "births follow fertility"
-            else:
-                continue
-            message = f"The change to {name} has no effect, because {reason}."
-            projection.warnings.append(Notice("parameters_ignored", message))
+        projection.warnings += projection_notices(timeline)
         return projection
 
     def is_costly(self, parameters: NationalParameters) -> bool:

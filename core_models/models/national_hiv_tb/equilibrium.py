@@ -43,6 +43,7 @@ _SHARES = (
 OUTPUTS = {name: INDICATORS[name] for name in _SHARES} | {
     "hiv_prevalence_15_49": Quantity("Share of people aged 15 to 49 with HIV", "proportion"),
     "steady_growth_rate": Quantity("Growth of the population in the steady state", "per year"),
+    "hiv_prevalence_error": Quantity("Estimated absolute numerical error of hiv_prevalence"),
     "relative_error": Quantity("Estimated numerical error of HIV prevalence and TB incidence"),
 }
 _FINEST_STEP = 1 / 8
@@ -130,14 +131,15 @@ def equilibrium(p: NationalParameters, time: float, accuracy: Accuracy) -> Resul
             f"At a step of {model.grid.step:.3g} years the relative error is about {error:.2g}, "
             f"past the tolerance of {accuracy.tolerance:g}."
         )
-        warnings.append(Notice("coarse_step" if accuracy.step else "not_converged", message))
+        warnings.append(Notice("step_too_coarse" if accuracy.step else "not_converged", message))
     profiles = {
         name: measure.scale * divide(measure.numerator, measure.denominator, np.nan)
         for name, measure in model.measures(state).items()
         if name in _SHARES and isinstance(measure, Ratio) and not name.startswith("antenatal")
     }
+    errors = {"hiv_prevalence_error": limits["hiv_prevalence"].error, "relative_error": error}
     return Result(
-        found | {"relative_error": error} | {key: rows[-1][key] for key in ("state", "stable")},
+        found | errors | {key: rows[-1][key] for key in ("state", "stable")},
         {
             "states": table({name: [row[name] for row in rows] for name in rows[0]}),
             "profile": profile_table(model.grid.centres, profiles),

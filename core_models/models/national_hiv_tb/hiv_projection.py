@@ -20,8 +20,14 @@ from epicohort.core_models.engines.cohorts.tabulation import Tabulator
 from epicohort.core_models.mixing import Kernel
 from epicohort.core_models.model import Projection
 from epicohort.core_models.models.national_hiv_tb import hiv_kernel as kernel
-from epicohort.core_models.models.national_hiv_tb.hiv_arrays import Band, Memory, Setting
-from epicohort.core_models.models.national_hiv_tb.indicators import HIV_INDICATORS
+from epicohort.core_models.models.national_hiv_tb.hiv_memory import (
+    LANES,
+    OBSERVED,
+    Band,
+    banded,
+    starting_memory,
+)
+from epicohort.core_models.models.national_hiv_tb.indicators import HIV_CLASSES, HIV_INDICATORS
 from epicohort.core_models.models.national_hiv_tb.parameters import NationalParameters
 from epicohort.core_models.models.national_hiv_tb.rates import (
     given_population,
@@ -35,6 +41,7 @@ from epicohort.core_models.parameters import Timeline
 
 # Rates are tabulated for this many pairs of a time and an age at once, which bounds the memory.
 _TABLE_SIZE = 70_000
+_CLASS_ROWS = ("negative", "untreated", "treated")
 
 
 class Stretch(NamedTuple):
@@ -43,6 +50,7 @@ class Stretch(NamedTuple):
     instructions: Integers
     amounts: Floats
     times: tuple[float, ...]
+    last_copy: int
 
 
 _Instruction = tuple[int, int, float | None, float, int]
@@ -93,7 +101,8 @@ def _plan(start: float, grid: AgeGrid, times: bytes, cuts: tuple[float, ...]) ->
 
     def finish() -> None:
         columns = np.array(listed)
-        stretches.append(Stretch(columns[:, :4].astype(np.int64), columns[:, 4].copy(), (*rows,)))
+        instructions, amounts = columns[:, :4].astype(np.int64), columns[:, 4].copy()
+        stretches.append(Stretch(instructions, amounts, (*rows,), int(instructions[:, 1].max())))
         rows.clear()
         listed.clear()
 
@@ -102,37 +111,25 @@ def _plan(start: float, grid: AgeGrid, times: bytes, cuts: tuple[float, ...]) ->
     ):
         if time is not None and len(rows) * grid.count > _TABLE_SIZE:
             finish()
-        row = 0 if time is None else rows.setdefault(float(time), len(rows))
+        row = -1 if time is None else rows.setdefault(float(time), len(rows))
         listed.append((what, copy, row, output, amount))
     finish()
     return stretches
 
 
-def _banded(matrix: Floats) -> Band:
-    height, unit = kernel.TILE_ROWS, kernel.TILE_COLUMNS
-    padded = np.pad(matrix, ((0, height), (0, unit)))
-    places = []
-    for row in range(0, len(matrix), height):
-        if len(columns := np.flatnonzero(padded[row : row + height].max(axis=0) > 1e-18)):
-            places.append((row, columns[0], -(-(np.ptp(columns) + 1) // unit) * unit))
-    tiles = np.zeros((len(places), height, max((width for *_, width in places), default=0)))
-    for tile, (row, column, width) in zip(tiles, places, strict=True):
-        tile[:, :width] = padded[row : row + height, column : column + width]
-    return Band(tiles, np.array(places, np.int64).reshape(-1, 3))
-
-
 @lru_cache(maxsize=8)
-def _bands(mixing: Kernel, grid: AgeGrid, active: bytes) -> tuple[Band, Band]:
-    shares = partner_shares(mixing, grid).shares * np.frombuffer(active, bool)[:, None]
-    return _banded(shares), _banded(shares.T)
+def _band(mixing: Kernel, grid: AgeGrid, active: bytes) -> Band:
+    return banded(partner_shares(mixing, grid).shares * np.frombuffer(active, bool)[:, None])
 
 
 @lru_cache(maxsize=8)
 def _groups(grid: AgeGrid, groups: tuple[AgeGroup, ...]) -> tuple[Floats, Floats, Integers]:
-    weights = np.ascontiguousarray(group_weights(grid, groups).T)
+    """The adult ages, each group's weights, and the cells that hold them in whole `LANES`."""
+    weights = np.pad(group_weights(grid, groups).T, ((0, 0), (0, LANES)))
     first = np.argmax(weights > 0, axis=1)
-    spans = np.column_stack([first, first + np.count_nonzero(weights, axis=1)])
-    return grid.between(15, 50), weights, spans
+    lengths = -(-np.count_nonzero(weights, axis=1) // LANES) * LANES
+    spans = np.column_stack([first, first + lengths])
+    return grid.between(15, 50), np.ascontiguousarray(weights), spans
 
 
 def starting_people(p: NationalParameters, grid: AgeGrid) -> tuple[Floats, Floats, Floats]:
@@ -140,22 +137,6 @@ def starting_people(p: NationalParameters, grid: AgeGrid) -> tuple[Floats, Float
     if people is None:
         people = stable_population(p, Tabulator(Timeline(p), grid, (p.start_year,)))
     return seeded(p, grid, people)
-
-
-def _starting_memory(p: NationalParameters, grid: AgeGrid, slots: int) -> Memory:
-    memory = Memory(
-        np.zeros((3, kernel.EXITS + 1, 2, grid.count)),
-        np.zeros((3, slots - 1, 2, slots + grid.count)),
-        np.ones((3, 2, slots)),
-        np.zeros((3, 2, 2)),
-        np.zeros(3, np.int64),
-    )
-    cells = memory.cells[0]
-    cells[kernel.AT_RISK], cells[kernel.NEVER], infected = starting_people(p, grid)
-    # Half on either side of duration 0.
-    cells[kernel.FRESH] = cells[kernel.LONGER] = memory.history[0, 0, :, slots:] = infected / 2
-    cells[kernel.ALIVE] = 1.0
-    return memory
 
 
 def project_hiv(
@@ -168,15 +149,17 @@ def project_hiv(
         int((times[-1] - p.start_year) / grid.step) + len(times), 2 * grid.count * slots
     )
     plan = _plan(p.start_year, grid, times.astype(float).tobytes(), (*clock.breakpoints(timeline),))
-    memory = _starting_memory(p, grid, slots)
-    totals = np.zeros((len(times), len(kernel.OBSERVED), 2, len(groups)))
-    for done, stretch in enumerate(plan, start=1):
-        rates = hiv_rates(Tabulator(timeline, grid, stretch.times, longest))
-        to_women, to_men = _bands(p.mixing, grid, (rates.partner_rate.max(axis=0) > 0).tobytes())
-        setting = Setting(
-            to_women, to_men, *_groups(grid, groups), float(p.never_at_risk_share), p.fertile
+    adult, weights, spans = _groups(grid, groups)
+    copies = 1 + max(stretch.last_copy for stretch in plan)
+    memory = starting_memory(*starting_people(p, grid), adult, slots, copies)
+    options = float(p.never_at_risk_share), p.fertile
+    totals = np.zeros((len(times), 2, len(OBSERVED), len(groups)))
+    for done, (instructions, amounts, when, _) in enumerate(plan, start=1):
+        rates = hiv_rates(Tabulator(timeline, grid, when, longest))
+        mixing = _band(p.mixing, grid, (rates.partner_rate.max(axis=0) > 0).tobytes())
+        kernel.execute(
+            instructions, amounts, *memory, rates, mixing, weights, spans, *options, totals
         )
-        kernel.execute(stretch.instructions, stretch.amounts, memory, rates, setting, totals)
         progress.report(done / len(plan))
     clock.require_finite(totals[-1].sum(), times[-1])
     series = series_of(indicators(totals, grid.step), groups)
@@ -184,15 +167,16 @@ def project_hiv(
 
 
 def indicators(totals: Floats, step: float) -> dict[str, Floats]:
-    """From `totals[time, quantity, sex, group]`, each indicator as `[time, sex or all, group]`."""
+    """From `totals[time, sex, quantity, group]`, each indicator as `[time, sex or all, group]`."""
     # Time runs fastest in memory, as it does in the series.
-    by_time = np.empty((totals.shape[1], 3, totals.shape[3], len(totals)))
-    by_time[:, :2] = totals.transpose(1, 2, 3, 0)
+    by_time = np.empty((len(OBSERVED), 3, totals.shape[3], len(totals)))
+    by_time[:, :2] = totals.transpose(2, 1, 3, 0)
     by_time[:, 2] = by_time[:, 0] + by_time[:, 1]
-    seen = dict(zip(kernel.OBSERVED, by_time.transpose(0, 3, 1, 2), strict=True))
+    seen = dict(zip(OBSERVED, by_time.transpose(0, 3, 1, 2), strict=True))
+    seen |= {name: seen[row] for name, row in zip(HIV_CLASSES, _CLASS_ROWS, strict=True)}
     infected = seen["hiv_untreated"] + seen["on_art"]
     everyone = infected + seen["hiv_negative"]
-    seen["hazard"][:, 2] = seen["hazard_of_both_sexes"][:, 2]
+    seen["hazard"][:, 2] = seen["part_of_joint_hazard"][:, 2]
     ratios = {
         "hiv_prevalence": (infected, everyone),
         "antenatal_hiv_prevalence": (seen["births_to_infected"], seen["births"]),

@@ -3,6 +3,7 @@
 from epicohort.core_models.arrays import Floats
 from epicohort.core_models.indicators import common
 from epicohort.core_models.model import Quantity, SeriesKey
+from epicohort.core_models.parameters.curves import SEXES
 
 HIV_CLASSES = {
     "hiv_negative": "without HIV",
@@ -59,6 +60,9 @@ TB_INDICATORS = {
 INDICATORS = HIV_INDICATORS | TB_INDICATORS
 
 
-def drop_pregnant_men(series: dict[SeriesKey, Floats], labels: list[str]) -> None:
+def finish(series: dict[SeriesKey, Floats], labels: list[str], never_at_risk: float) -> None:
+    """Drop pregnant men, and spread the lifetime risk of those at risk over all who are born."""
     for label in {*labels, "all"}:
         del series[SeriesKey("antenatal_hiv_prevalence", "male", label)]
+        for sex in (*SEXES, "all") if never_at_risk else ():
+            series[SeriesKey("lifetime_hiv_risk", sex, label)] *= 1 - never_at_risk

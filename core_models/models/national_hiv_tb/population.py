@@ -17,8 +17,9 @@ from epicohort.core_models.engines.cohorts import (
     State,
     divide,
     life_course,
-    settle,
 )
+from epicohort.core_models.engines.cohorts.tabulation import Tabulator
+from epicohort.core_models.models._endemic_tb import highest_steady_force
 from epicohort.core_models.models.national_hiv_tb.indicators import (
     HIV_CLASSES,
     INDICATORS,
@@ -29,9 +30,9 @@ from epicohort.core_models.models.national_hiv_tb.parameters import NationalPara
 from epicohort.core_models.models.national_hiv_tb.rates import (
     given_population,
     hiv_rates,
+    longest_duration,
     partner_shares,
     past_births,
-    reader,
     seeded,
     stable_population,
 )
@@ -52,13 +53,21 @@ class Forces(NamedTuple):
 
 
 class Equations:
-    """The model at one time, on one grid. `with_hiv=False` leaves one class, of everybody."""
+    """The model at one time, on one grid. `with_hiv=False` leaves one class, of everybody.
+
+    `longest` sets the duration slots, for a run in which parameters change and the slots must not.
+    """
 
     def __init__(
-        self, p: NationalParameters, grid: AgeGrid, time: float, with_hiv: bool = True
+        self,
+        p: NationalParameters,
+        grid: AgeGrid,
+        time: float,
+        with_hiv: bool = True,
+        longest: float | None = None,
     ) -> None:
         self.parameters, self.grid, self.shape = p, grid, (2, grid.count)
-        self.read = read = reader(p, grid, time)
+        self.read = read = Tabulator(Timeline(p), grid, (time,), longest or longest_duration(p))
         self.hiv = hiv_rates(read).first()
         self.states = list(TB_STATES) if p.tb else ["susceptible"]
         self.classes = list(HIV_CLASSES) if with_hiv else [AT_RISK]
@@ -79,7 +88,7 @@ class Equations:
 
     def tb_contacts(self, hiv_class: str) -> float:
         p = self.parameters
-        relative = p.tb_infectiousness_share_hiv_positive if hiv_class == UNTREATED else 1.0
+        relative = p.tb_infectiousness_ratio_hiv_positive if hiv_class == UNTREATED else 1.0
         return p.tb_transmission_rate * relative
 
     def totals(self, people: People) -> People:
@@ -160,9 +169,9 @@ class Equations:
 
         p = self.parameters
         susceptible, latent, active, treated = (compartment(hiv_class, s) for s in TB_STATES)
-        fast = value("tb_fast_progression_probability")
+        fast = value("tb_primary_share")
         progression = value("tb_reactivation_rate") + force * value("tb_reinfection_probability")
-        failure = self.treatment_exit * (1 - p.tb_treatment_success_probability)
+        failure = self.treatment_exit * (1 - p.tb_treatment_success_share)
         yield Flow(susceptible, latent, force * np.abs(1 - fast))
         yield Flow(susceptible, active, force * fast, "tb_cases")
         yield Flow(latent, active, progression, "tb_cases")
@@ -180,6 +189,22 @@ def by_slot(table: Floats) -> Floats:
     return table.T[:, :, None]
 
 
+def _under_tb(equations: Equations, force: float, given: Floats | None) -> People:
+    people, _ = equations.steady(Forces(np.zeros(equations.shape), force, 0.0))
+    if given is None:
+        return people
+    everyone = equations.totals(people)["all"]
+    return {name: given * divide(held, everyone) for name, held in people.items()}
+
+
+def endemic_tb(equations: Equations, given: Floats | None = None) -> float:
+    """The force of TB without HIV: among the people `given` by sex and age, or the stable ones."""
+    return highest_steady_force(
+        lambda force: equations.forces(_under_tb(equations, force, given)).tb,
+        equations.parameters.tb_transmission_rate,
+    )
+
+
 def before_hiv(p: NationalParameters, grid: AgeGrid) -> dict[str, Floats]:
     """The people of the start year by TB state."""
     equations = Equations(p, grid, p.start_year, with_hiv=False)
@@ -189,25 +214,18 @@ def before_hiv(p: NationalParameters, grid: AgeGrid) -> dict[str, Floats]:
         active = (p.tb and p.tb_seed_prevalence) or 0.0
         shares = {"susceptible": 1 - active, "active": active}
         return {state: shares.get(state, 0.0) * everyone for state in equations.states}
-
-    def under(force: Floats) -> People:
-        people, _ = equations.steady(Forces(np.zeros(equations.shape), force.item(), 0.0))
-        if given is None:
-            return people
-        everyone = equations.totals(people)["all"]
-        return {name: given * divide(held, everyone) for name, held in people.items()}
-
-    people = under(settle(lambda force: np.array([equations.forces(under(force)).tb]), np.ones(1)))
+    people = _under_tb(equations, endemic_tb(equations, given), given)
     return {state: people[compartment(AT_RISK, state)] for state in TB_STATES}
 
 
 class NationalPopulation(Population[Equations]):
     def __init__(self, timeline: Timeline, grid: AgeGrid, start: float) -> None:
         super().__init__(timeline, grid, start)
+        self.longest = longest_duration(timeline.base)
         self.clocked = tuple(self.rates_at(start).clocks)
 
     def rates(self, parameters: NationalParameters, time: float) -> Equations:
-        return Equations(parameters, self.grid, time)
+        return Equations(parameters, self.grid, time, longest=self.longest)
 
     def initial(self) -> People:
         p, equations = self.timeline.base, self.rates_at(self.start)
@@ -258,7 +276,7 @@ class NationalPopulation(Population[Equations]):
             "hiv_infections": infections,
             "infant_hiv_infections": infants,
             "hiv_incidence": Ratio(infections, negative),
-            "lifetime_hiv_risk": Risk(counts["hiv_infections"], negative),
+            "lifetime_hiv_risk": Risk(counts["hiv_infections"], totals[AT_RISK]),
             "art_coverage": Ratio(totals[ON_ART], infected),
             "art_prevalence": Ratio(totals[ON_ART], everyone),
             "deaths_per_1000": Ratio(deaths, everyone, 1e3),

@@ -92,22 +92,23 @@ def hiv_rates(read: Tabulator) -> HivRates:
     )
 
 
-def reader(p: NationalParameters, grid: AgeGrid, time: float) -> Tabulator:
-    return Tabulator(Timeline(p), grid, (time,), longest_duration(p))
-
-
 @lru_cache(maxsize=4)
 def partner_shares(kernel: Kernel, grid: AgeGrid) -> Mixing:
     """`[her cell, his cell]`."""
     return mixing_matrix(kernel, grid.centres, grid.edges)
 
 
-def stable_population(p: NationalParameters, read: Tabulator) -> Floats:
-    """`[sex, cell]`, without HIV or TB, under the rates of one time."""
+def survivors(p: NationalParameters, read: Tabulator) -> Floats:
+    """`[sex, cell]`: the steady population of one birth a year, without HIV or TB."""
     grid = read.grid
     mortality = read.by_age("mortality")[0] * np.full(grid.count, grid.step)
     births = [[p.female_birth_share * grid.step], [(1 - p.female_birth_share) * grid.step]]
-    per_birth = births * np.exp(mortality / 2 - mortality.cumsum(axis=1))
+    return births * np.exp(mortality / 2 - mortality.cumsum(axis=1))
+
+
+def stable_population(p: NationalParameters, read: Tabulator) -> Floats:
+    """`[sex, cell]`, without HIV or TB, under the rates of one time."""
+    per_birth = survivors(p, read)
     return per_birth * past_births(p, read, per_birth[0])[0]
 
 

@@ -17,7 +17,7 @@ class TbParameters(Parameters):
     tb_transmission_rate: float = published(
         10.0, "Infectious contacts of an active case", unit="per year", source=_TABLE, ge=0, le=200
     )
-    tb_infectiousness_share_hiv_positive: float = _share(
+    tb_infectiousness_ratio_hiv_positive: float = _share(
         2 / 3, "Infectiousness of TB with untreated HIV, relative to other TB"
     )
     tb_self_cure_rate: float = _rate(0.25, "Return from active to latent TB without treatment")
@@ -29,16 +29,16 @@ class TbParameters(Parameters):
         unit="proportion",
         source=f"{THESIS}, section 5.3.2",
     )
-    tb_treatment_success_probability: float = _share(0.7, "Treatments that clear the infection")
+    tb_treatment_success_share: float = _share(0.7, "Treatments that clear the infection")
     tb_failure_active_share: float = _share(0.5, "Failed treatments that leave TB active")
 
-    tb_fast_progression_probability: Annotated[Curve, Over("age", "sex", le=1)] = _by_age(
+    tb_primary_share: Annotated[Curve, Over("age", "sex", le=1)] = _by_age(
         {"age": [10, 20], "values": [0.045, 0.15]},
         "First infections that go straight to disease",
         unit="proportion",
     )
-    tb_fast_progression_probability_hiv_positive: float = _share(0.3, "The same, untreated HIV")
-    tb_fast_progression_probability_art: float = _share(0.15, "The same, on ART")
+    tb_primary_share_hiv_positive: float = _share(0.3, "The same, untreated HIV")
+    tb_primary_share_art: float = _share(0.15, "The same, on ART")
     tb_reinfection_probability: Annotated[Curve, Over("age", "sex", le=1)] = _by_age(
         {"age": [10, 20], "values": [0.027, 0.09]},
         "Reinfections that go straight to disease",

@@ -1,4 +1,4 @@
-"""The next-generation operators of HIV, of TB, and of TB where HIV is endemic.
+"""The reproduction numbers of each infection, alone and where the other is endemic.
 
 Where the population grows, they count shares of it, so that a reproduction number is above 1
 exactly when a small outbreak's prevalence grows.
@@ -8,105 +8,36 @@ from functools import cache, partial
 from typing import Any
 
 import numpy as np
-from numpy.lib.stride_tricks import sliding_window_view
 
 from epicohort.core_models.arrays import Floats
-from epicohort.core_models.engines.cohorts import (
-    AgeGrid,
-    Flow,
-    People,
-    divide,
-    life_course,
-    remaining_value,
-)
-from epicohort.core_models.engines.spectral import Block, Generation, ReproductionNumber, TwoSex
+from epicohort.core_models.engines.cohorts import AgeGrid, People, remaining_value
+from epicohort.core_models.engines.spectral import Generation, ReproductionNumber
+from epicohort.core_models.models.national_hiv_tb.hiv_threshold import TRANSMISSION, hiv_generation
 from epicohort.core_models.models.national_hiv_tb.indicators import TB_STATES, compartment
 from epicohort.core_models.models.national_hiv_tb.parameters import STRUCTURAL, NationalParameters
-from epicohort.core_models.models.national_hiv_tb.population import Equations, Forces, by_slot
-from epicohort.core_models.models.national_hiv_tb.rates import (
-    FINEST_STEP,
-    HivRates,
-    grid_for,
-    hiv_rates,
-    partner_shares,
-    reader,
-    stable_population,
-)
+from epicohort.core_models.models.national_hiv_tb.population import Equations, Forces
+from epicohort.core_models.models.national_hiv_tb.rates import FINEST_STEP, grid_for
 from epicohort.core_models.models.national_hiv_tb.steady import greatest_steady_state
 from epicohort.core_models.models.national_hiv_tb.tb_parameters import TbParameters
 from epicohort.core_models.parameters.curves import SEXES
 
 _INFECTED_STATES = list(TB_STATES)[1:]
+_WITHOUT_TB = vars(TbParameters(tb=False))
 _REINFECTION = "tb_reinfection_probability"
 _TB_NAMES = [
     name
     for name in TbParameters.numeric_types()
     if name not in STRUCTURAL and not name.startswith(_REINFECTION)
 ]
-
-
-def _infectiousness(rates: HivRates, grid: AgeGrid) -> Floats:
-    """`[sex, whole steps since infection]`: the chance of being alive and untreated, plus that of
-    being on ART times its infectiousness. Deaths from other causes are left out."""
-    slots, shape = rates.testing.shape[1], (2, grid.count)
-    residual, dropout = rates.art_infectiousness.item(), rates.dropout.item()
-    if not rates.testing.any() or residual == dropout == 0:
-        exits = (rates.testing + rates.lethality)[:, np.minimum(np.arange(grid.count), slots - 1)]
-        exits[:, 0] = 0.0
-        return np.broadcast_to(np.exp(-grid.step * exits.cumsum(axis=1)), shape)
-    flows = [
-        Flow("untreated", None, by_slot(rates.lethality)),
-        Flow("untreated", "on_art", by_slot(rates.testing)),
-        Flow("on_art", "untreated", dropout),
-    ]
-    years = life_course({"untreated": 1 / grid.step}, flows, shape, grid.step, {"untreated": slots})
-    within = years["untreated"].sum(axis=0) + residual * years["on_art"]
-    return (within + np.column_stack([within[:, 0], within[:, :-1]])) / 2
-
-
-def _cells_with(values: Floats) -> slice:
-    cells = np.flatnonzero(values)
-    return slice(int(cells[0]), int(cells[-1]) + 1) if len(cells) else slice(0, 1)
-
-
-def hiv_generation(p: NationalParameters, time: float, grid: AgeGrid) -> Generation:
-    """Sexual transmission by age at infection, over the ages at which people have partners."""
-    read = reader(p, grid, time)
-    rates = hiv_rates(read).first()
-    people = stable_population(p, read)
-    women = _cells_with(rates.partner_rate[0])
-    shares = partner_shares(p.mixing, grid).shares[women]
-    men = _cells_with(shares.max(axis=0) > 1e-18)
-    partnerships = (people[0] * rates.partners[0])[women, None] * shares[:, men]
-    courses = _infectiousness(rates, grid)
-
-    def infections(contacts: Floats, sex: int, cells: slice, rate: float) -> Floats:
-        """`contacts[partner, own age]`, summed over the life that follows infection at each age."""
-        count = contacts.shape[1]
-        weights = grid.step * courses[sex][:count] * np.exp(-rate * grid.step * np.arange(count))
-        weights[0] /= 2
-        later = sliding_window_view(np.append(np.zeros(count - 1), weights), count)[:, ::-1]
-        return divide(contacts @ np.ascontiguousarray(later), people[sex, cells])
-
-    def discounted(rate: float) -> TwoSex:
-        return TwoSex(
-            rates.susceptibility[0, women, None] * infections(partnerships, 1, men, rate),
-            rates.susceptibility[1, men, None] * infections(partnerships.T, 0, women, rate),
-        )
-
-    blocks = [Block(grid.centres[women], sex="female"), Block(grid.centres[men], sex="male")]
-
-    def tables() -> dict[str, dict[str, Any]]:
-        operator = discounted(0.0)
-        caused = [operator.to_men.sum(axis=0), operator.to_women.sum(axis=0)]
-        columns = {
-            "sex": np.repeat(SEXES, [len(block.ages) for block in blocks]),
-            "age": np.concatenate([block.ages for block in blocks]),
-            "value": np.concatenate(caused),
-        }
-        return {"secondary_infections": columns}
-
-    return Generation(discounted, lambda: blocks, tables)
+_HIV_NAMES = (
+    *TRANSMISSION,
+    "hiv_mortality_rate",
+    "testing_rate",
+    "test_and_treat_rate",
+    "art_infectiousness_share",
+    "art_dropout_rate",
+)
+_DEMOGRAPHY = ("mortality", "fertility", "female_birth_share")
 
 
 def tb_generation(p: NationalParameters, time: float, grid: AgeGrid, with_hiv: bool) -> Generation:
@@ -114,7 +45,7 @@ def tb_generation(p: NationalParameters, time: float, grid: AgeGrid, with_hiv: b
     equations = Equations(p, grid, time, with_hiv)
     forces = Forces(np.zeros(equations.shape), 0.0, 0.0)
     if with_hiv:
-        without_tb = p.model_copy(update=vars(TbParameters(tb=False)) | _duration_curve(p))
+        without_tb = p.model_copy(update=_WITHOUT_TB | _duration_curve(p))
         forces, people, growth = greatest_steady_state(without_tb, grid, time)
     else:
         people, growth = equations.steady(forces)
@@ -130,7 +61,7 @@ def tb_generation(p: NationalParameters, time: float, grid: AgeGrid, with_hiv: b
 
     def new_infections(hiv_class: str) -> dict[str, Floats]:
         share = people[compartment(hiv_class, "susceptible")] / total
-        fast = equations.tb_value("tb_fast_progression_probability", hiv_class)
+        fast = equations.tb_value("tb_primary_share", hiv_class)
         return {"latent": share * np.abs(1 - fast), "active": share * fast}
 
     def discounted(rate: float) -> Floats:
@@ -182,27 +113,12 @@ def _by_state(values: People, grid: AgeGrid) -> dict[str, Any]:
 
 _number = partial(ReproductionNumber, finest_step=FINEST_STEP, grid=grid_for)
 HIV = _number(
-    hiv_generation,
+    partial(hiv_generation, with_tb=False),
     lambda p: 0.5,
     name="r0_hiv",
     growth_name="growth_rate_hiv",
     infection="hiv",
-    elastic=(
-        "transmission_to_women",
-        "transmission_to_men",
-        "partner_change_rate",
-        "condom_use",
-        "circumcision_coverage",
-        "circumcision_efficacy",
-        "prep_coverage",
-        "prep_efficacy",
-        "hiv_mortality_rate",
-        "testing_rate",
-        "test_and_treat_rate",
-        "art_infectiousness_share",
-        "art_dropout_rate",
-        "mortality",
-    ),
+    elastic=(*_HIV_NAMES, *_DEMOGRAPHY),
 )
 TB = _number(
     partial(tb_generation, with_hiv=False),
@@ -211,13 +127,22 @@ TB = _number(
     growth_name="growth_rate_tb",
     infection="tb",
     elastic=(
-        "mortality",
+        *_DEMOGRAPHY,
         *(name for name in _TB_NAMES if not name.endswith(("_positive", "_art"))),
     ),
 )
+# An invader has elasticities to its own parameters: any other needs a new steady state.
+HIV_WITH_TB = _number(
+    partial(hiv_generation, with_tb=True),
+    lambda p: 1.0,
+    name="invasion_hiv",
+    growth_name=None,
+    infection="hiv_with_tb",
+    elastic=_HIV_NAMES,
+)
 TB_WITH_HIV = _number(
     partial(tb_generation, with_hiv=True),
-    lambda p: 1.0,
+    lambda p: 2.0,
     name="invasion_tb",
     growth_name=None,
     infection="tb_with_hiv",

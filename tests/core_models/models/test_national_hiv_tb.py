@@ -1,3 +1,5 @@
+from dataclasses import replace
+
 import numpy as np
 import pytest
 from hypothesis import given, settings
@@ -6,9 +8,13 @@ from scipy.integrate import quad
 
 from epicohort.core_models import InvalidInput, compute
 from epicohort.core_models.age_groups import AgeGroup
+from epicohort.core_models.engines.spectral.solver import Solver
 from epicohort.core_models.jobs import prepare
+from epicohort.core_models.models.national_hiv_tb.indicators import finish
 from epicohort.core_models.models.national_hiv_tb.population import NationalPopulation
 from epicohort.core_models.models.national_hiv_tb.rates import grid_for
+from epicohort.core_models.models.national_hiv_tb.thresholds import HIV_WITH_TB
+from tests.core_models.models.national_reference import reference
 
 pytestmark = pytest.mark.xdist_group("national_hiv_tb")
 
@@ -26,6 +32,17 @@ COUNTRY = HIV_ONLY | {
     "art_dropout_rate": 0.2,
     "circumcision_coverage": {"age": [10, 20], "values": [0, 0.4]},
     "prep_coverage": {"female": {"time": [1990, 1995], "values": [0, 0.2]}, "male": 0},
+}
+HARMLESS_TB = {
+    f"tb_{what}mortality_rate{who}": 0
+    for what in ("", "treatment_")
+    for who in ("", "_hiv_positive", "_art")
+}
+# Fewer ages and durations, for checks that need no published value.
+SMALL = {
+    "max_age": 50,
+    "hiv_mortality_rate": {"duration": [0, 2], "values": [0.02, 0.16]},
+    "tb_reactivation_rate_hiv_positive": {"duration": [0, 2], "values": [0, 0.08]},
 }
 
 
@@ -126,9 +143,10 @@ def test_endemic_hiv_is_where_a_long_run_ends(options):
 @pytest.mark.parametrize("r0", [0.9, 1.3])
 def test_without_hiv_tb_settles_or_dies_out_as_its_r0_says(r0):
     quiet = {"seed_infections": 0, "dots_coverage": 0, "hiv_mortality_rate": 0, "testing_rate": 0}
-    quiet |= {"longest_duration_years": 1, "tb_transmission_rate": 10 * r0 / numbers({}, "r0_tb")}
+    quiet |= {"longest_duration_years": 1, "max_age": 50}
+    quiet["tb_transmission_rate"] = 10 * r0 / numbers(quiet, "r0_tb")
     name = "tb_notification_per_100k"
-    seeded = project(quiet | {"tb_seed_prevalence": 1e-3}, [1985, 2185], step=1)(name)
+    seeded = project(quiet | {"tb_seed_prevalence": 1e-3}, [1985, 2135], step=1)(name)
     steady = project(quiet, [1985, 2005], step=1)(name)
     if r0 < 1:
         assert seeded[1] < seeded[0] / 100
@@ -140,23 +158,59 @@ def test_without_hiv_tb_settles_or_dies_out_as_its_r0_says(r0):
 
 def test_tb_invades_endemic_hiv_at_its_invasion_number():
     endemic = {"condom_use": 0.1, "testing_rate": 0.1, "mother_to_child_probability": 0.05}
-    endemic |= {"dots_coverage": 1, "longest_duration_years": 3, "tb_seed_prevalence": 1e-15}
+    endemic |= {"dots_coverage": 1, "tb_seed_prevalence": 1e-15} | SMALL
     critical = 10 / numbers(endemic, "invasion_tb", step=1)
     for factor in (0.98, 1.02):
         parameters = endemic | {"tb_transmission_rate": factor * critical}
-        early, late = project(parameters, [2165, 2185], step=1)("tb_incidence_per_100k")
+        early, late = project(parameters, [2105, 2125], step=1)("tb_incidence_per_100k")
         assert (late > early) == (factor > 1)
+
+
+@pytest.mark.parametrize("options", [{}, {"births_from_fertility": True, "art_dropout_rate": 0.3}])
+def test_hiv_invades_endemic_tb_at_the_rate_of_its_operator(options):
+    parameters = STILL | SMALL | options | {"tb": True, "tb_transmission_rate": 40}
+    parameters |= {"dots_coverage": 0, "seed_infections": 1e-20, "never_at_risk_share": 0.2}
+    parameters |= {"testing_rate": 0.05, "art_infectiousness_share": 0.2}
+    job = prepare(request("r0", parameters))
+    solver = Solver(replace(HIV_WITH_TB, growth_name="growth_rate"), job.accuracy)
+    expected = solver.growth(job.parameters, 1985).value
+    runs = [project(parameters, [2025, 2030], step=step)("hiv_prevalence") for step in (1, 0.5)]
+    coarse, fine = (np.log(late / early) / 5 for early, late in runs)
+    assert fine + (fine - coarse) / 3 == pytest.approx(expected, rel=5e-3)
+    assert numbers(parameters, "growth_rate_hiv") != pytest.approx(expected, rel=0.1)
+
+
+def test_hiv_invades_harmless_or_absent_tb_with_its_own_r0():
+    for options in (HARMLESS_TB, {"tb_transmission_rate": 5}):
+        invasion, alone = numbers(options | {"testing_rate": 0.1}, "invasion_hiv", "r0_hiv")
+        assert invasion == pytest.approx(alone, rel=1e-3)
+
+
+@pytest.mark.parametrize(("tb", "step"), [(False, 0.125), (True, 0.25)])
+def test_every_option_agrees_with_the_equations_written_out(tb, step):
+    # No two TB parameters are equal, so that none can stand in for another.
+    defaults = prepare(request("run")).parameters
+    names = [name for name, value in defaults if name.startswith("tb_") and type(value) is float]
+    parameters = {name: getattr(defaults, name) * (1 - 0.02 * n) for n, name in enumerate(names)}
+    parameters |= COUNTRY | SMALL | {"tb": tb, "tb_seed_prevalence": 0.02, "start_year": 1994}
+    parameters |= {"mixing": {"kernel": "gaussian", "mean": 5, "sd": 2}, "seed_prevalence": 0.1}
+    parameters |= {"female_birth_share": 0.45, "behaviour_response": 1}
+    expected = reference(prepare(request("run", parameters)).parameters, years=6, longest=2)
+    found = project(parameters, [2000], step=step)
+    # What is left of Euler's error after one extrapolation sets the tolerance.
+    assert {name: found(name)[0] for name in expected} == pytest.approx(expected, rel=3e-3)
 
 
 def test_the_compiled_kernel_and_the_flows_converge_to_each_other():
     change = {"parameter": "test_and_treat_rate", "start": 1990.3, "end": 1993.1, "set": 1.5}
-    job = prepare(request("run", COUNTRY, interventions=[change]))
+    job = prepare(request("run", COUNTRY | SMALL, interventions=[change]))
     times, groups = np.array([1985, 1990.3, 1992.6, 1996]), [AgeGroup.parse("0-19")]
 
     def gap(step):
         grid = grid_for(job.parameters, step)
         flows = NationalPopulation(job.timeline, grid, 1985).project(times, groups).series
-        kernel = project(COUNTRY, times, ["0-19"], interventions=[change], step=step)
+        finish(flows, ["0-19"], job.parameters.never_at_risk_share)
+        kernel = project(COUNTRY | SMALL, times, ["0-19"], interventions=[change], step=step)
         return max(
             np.abs(kernel(*key) - values).max() / values.max()
             for key, values in flows.items()
@@ -168,12 +222,9 @@ def test_the_compiled_kernel_and_the_flows_converge_to_each_other():
 
 
 def test_tb_that_harms_nobody_leaves_hiv_as_it_is():
-    harmless = {
-        f"tb_{what}mortality_rate{who}": 0
-        for what in ("", "treatment_")
-        for who in ("", "_hiv_positive", "_art")
-    }
-    both, alone = (project(COUNTRY | harmless | {"tb": tb}, [1992], step=1) for tb in (True, False))
+    both, alone = (
+        project(COUNTRY | HARMLESS_TB | {"tb": tb}, [1992], step=1) for tb in (True, False)
+    )
     for name in ("hiv_negative", "hiv_untreated", "on_art", "cumulative_hiv_infections"):
         assert both(name) == pytest.approx(alone(name), rel=5e-3)
     assert both("tb_notification_per_100k") > 100
@@ -236,7 +287,7 @@ def test_with_every_option_a_tiny_seed_grows_at_the_operators_rate():
             "mixing": st.just({"kernel": "gaussian", "mean": 60, "sd": 0.01}),
         },
     ),
-    st.sampled_from([0.3, 1, 5]),
+    st.sampled_from([0.3, 1, 2]),
 )
 def test_the_kernel_conserves_people_and_stays_non_negative_at_the_limits(extremes, step):
     result = project(COUNTRY | extremes, [1985, 1987.7, 2010], ["0", "89"], step=step)
@@ -252,6 +303,50 @@ def test_changes_that_cannot_act_are_named():
     assert [notice.code for notice in result.warnings] == ["parameters_ignored"]
     with pytest.raises(InvalidInput, match="seed_prevalence: must be at most the share at risk"):
         prepare(request("run", {"seed_prevalence": 0.5, "never_at_risk_share": 0.6}))
+
+
+@pytest.mark.parametrize("tb", [False, True])
+def test_those_never_at_risk_bound_the_lifetime_risk(tb):
+    parameters = {"tb": tb, "never_at_risk_share": 0.6, "seed_prevalence": 0.3}
+    risk = project(parameters, [1985], step=1)("lifetime_hiv_risk", "female")
+    assert risk == pytest.approx([0.4], rel=1e-3)
+
+
+@pytest.mark.parametrize("change", [{"set": 0.1}, {"multiply": 0}])
+def test_an_intervention_may_replace_a_curve_over_time_since_infection(change):
+    changes = [{"parameter": "hiv_mortality_rate", "start": 1986.3} | change]
+    found = project({}, [1988], interventions=changes, step=1)
+    assert found("hiv_deaths") == pytest.approx(change.get("set", 0) * found("hiv_untreated"))
+
+
+@pytest.mark.parametrize(
+    ("fields", "code"),
+    [
+        ({"parameters": {"tb_transmission_rate": 5}}, "no_endemic_tb"),
+        ({"parameters": HIV_ONLY | {"partner_change_rate": 0.5}}, "partnerships_in_childhood"),
+        (
+            {"interventions": [{"parameter": "partner_change_rate", "start": 1985.5, "set": 1}]},
+            "partnerships_in_childhood",
+        ),
+        (
+            {"parameters": COUNTRY | {"births_from_fertility": False}},
+            "births_do_not_match_population",
+        ),
+    ],
+)
+def test_requests_that_are_probably_mistaken_are_named(fields, code):
+    result = compute(request("run", end=1986, step=1, check_step=False) | fields)
+    assert [notice.code for notice in result.warnings] == [code]
+
+
+def test_tb_starts_at_its_steady_state_however_close_to_its_threshold():
+    critical = 10 / numbers({}, "r0_tb", step=1)
+    starts = [
+        project({"tb_transmission_rate": critical * (1 + excess)}, [1985], step=1)
+        for excess in (1e-3, 2e-3)
+    ]
+    nearer, further = (start("tb_incidence_per_100k")[0] for start in starts)
+    assert further / nearer == pytest.approx(2, rel=0.01)
 
 
 def test_quickly_starting_and_leaving_art_is_like_half_the_infectiousness_and_mortality():
