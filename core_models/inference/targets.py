@@ -19,7 +19,9 @@ SampleSize = Annotated[float, Field(ge=1e-6, le=1e12)]
 
 
 def _read_sd(data: Any, handler: Any) -> Any:
-    if data != "estimate" and not (isinstance(data, int | float) and 1e-100 <= data <= 1e100):
+    if data != "estimate" and not (
+        isinstance(data, int | float) and data is not True and 1e-100 <= data <= 1e100
+    ):
         raise InvalidInput("", "must be a number above 0, or 'estimate'")
     return handler(data)
 

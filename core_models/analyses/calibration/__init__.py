@@ -175,10 +175,12 @@ def _searches(done: Done) -> list[dict]:
     every = [one.summary for one in done[0]]
     if found := [one for one in every if one["mode"] is not None]:
         return found
-    reason = every[0]["first_failure"] or "where the data have no likelihood"
-    raise ComputationFailed(
-        f"The model failed at every starting point; check the bounds. The first was {reason}"
-    )
+    if first := every[0]["first_failure"]:
+        message = (
+            f"The model failed at every starting point; check the bounds. The first was {first}"
+        )
+        raise ComputationFailed(message)
+    raise ComputationFailed("The data are impossible at every starting point; check each 'sd'.")
 
 
 def _plan_chains(request: CalibrationRequest, done: Done) -> list[Chunk]:

@@ -81,7 +81,8 @@ class Problem:
             return -np.inf
         with np.errstate(all="ignore"):
             total = sum(one.log_likelihood(values) for one, values in self.by_target(predicted))
-        return total if np.isfinite(total) else -np.inf
+        # Further out, the squares that a search takes would overflow.
+        return total if abs(total) < 1e100 else -np.inf
 
     def residuals(self, predicted: Floats, reference: Floats | None) -> Floats:
         """Of every fitted row, as `Likelihood.residuals` gives them."""

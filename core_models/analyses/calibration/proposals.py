@@ -77,7 +77,7 @@ def around_modes(searches: Sequence[Mapping[str, Any]]) -> Mixture:
     log_masses = np.array([one["log_density"] for one in found]) + every.log_volumes
     distances = every.distances(means)
     kept: list[int] = []
-    for index in np.flatnonzero(log_masses > log_masses.max() - 8):
+    for index in np.flatnonzero(log_masses >= log_masses.max() - 8):
         if len(kept) < _MAX_COMPONENTS and (distances[kept, index] > 1).all():
             kept.append(int(index))
     # The masses are rough, so they are tempered.

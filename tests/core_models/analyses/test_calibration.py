@@ -202,6 +202,8 @@ def test_bad_request_is_refused_with_its_cause(calibrate, fields, message):
 
 
 def test_failure_names_its_cause(calibrate):
+    with pytest.raises(ComputationFailed, match="impossible at every starting point"):
+        calibrate(targets=[totals(sd=1e-100)])
     with pytest.raises(ComputationFailed, match=r"every starting point.*nobody recovers"):
         calibrate(targets=[r0_of(2, 1)], parameters={"recovery_rate": 0})
     with pytest.raises(ComputationFailed, match="does not report lifetime_hiv_risk for sex"):

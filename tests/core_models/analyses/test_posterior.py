@@ -17,6 +17,7 @@ def calibration(model="toy", interventions=(), warnings=(), **draws):
     best = {name: values[0] for name, values in draws.items()}
     summary = best | {"parameters": best, "estimates": {name: {} for name in draws}}
     origin = {"kind": "calibration", "model": model, "interventions": interventions, "datasets": {}}
+    origin["declaration"] = None
     return Result(summary, {"posterior": table(draws)}, list(warnings), provenance=origin)
 
 
