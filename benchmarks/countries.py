@@ -9,6 +9,7 @@ import io
 import json
 import os
 import re
+import sys
 import tempfile
 import time
 from collections.abc import Iterator
@@ -105,7 +106,8 @@ def _measurements(
 
 def measure() -> list[Measurement]:
     if "EPICOHORT_PUBLIC_DATA" not in os.environ:
-        raise SystemExit("countries: set EPICOHORT_PUBLIC_DATA to the tutorial's files' folder")
+        print("countries: skipped, as EPICOHORT_PUBLIC_DATA is not set", file=sys.stderr)
+        return []
     return list(_measurements(*run()))
 
 

@@ -32,6 +32,8 @@ from epicohort.core_models.requests import MAX_AGE_GROUPS
 from epicohort.core_models.resolver import Resolver
 from epicohort.core_models.results import Notice, Result
 
+MAX_CHAIN_MINUTES = 20
+"""For a round, which is one chunk: within the service's default time limit for those."""
 WARM_UP_STAGES = 3
 """Together as long as one round."""
 # Sampling stops early once it is well inside the limits that would raise a warning.
@@ -164,6 +166,12 @@ def _check_whole(job: Job[CalibrationRequest]) -> None:
         raise InvalidInput("targets", f"the limit is {MAX_AGE_GROUPS} age groups")
     searching = request.starts * search.MAX_ITERATIONS * (len(request.priors) + 1)
     check_work("samples", searching + request.samples * (1 + request.max_rounds), seconds)
+    if (minutes := request.steps * seconds / 60) > MAX_CHAIN_MINUTES:
+        raise InvalidInput(
+            "chains",
+            f"a round of one chain could take {minutes:,.0f} minutes, past the limit of "
+            f"{MAX_CHAIN_MINUTES}; give more 'chains' or fewer 'samples'",
+        )
 
 
 def _load(done: Done, first: int, stop: int) -> list[list[Result]]:

@@ -193,6 +193,7 @@ RISK = {"indicator": "lifetime_hiv_risk"}
         ({"targets": [r0_of(2, 1) | one_row(value=2, sd=1)]}, "r0 is not projected"),
         ({"hold_out_from": 2000}, "none is left to fit"),
         ({"hold_out_from": 2050}, "no observation is that late"),
+        ({"samples": 50_000, "chains": 2}, "give more 'chains'"),
         ({"samples": 7}, "must be 0, or at least 40"),
     ],
 )
