@@ -78,7 +78,7 @@ def distributions(sheet: Sheet, rows: Rows) -> Chart:
             x = np.column_stack([lower, upper, upper, np.append(lower[1:], upper[-1:])]).ravel()
             between = np.where(joined, density, 0 * density)
             y = np.column_stack([density, density, between, between]).ravel()
-        panel.marks.append(mark(sheet, "line", x, y, **look))
+        panel.marks.append(mark(sheet, "line", x, y, (), **look))
     return Chart(spoken(name), [panel], "Pooled over the replicates")
 
 

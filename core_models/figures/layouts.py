@@ -58,7 +58,7 @@ def bar_panel(
     panel = ChartPanel(title, axis, ChartAxis("", categories=list(names)))
     width = 0.76 / len(series)
     for index, (values, interval, look) in enumerate(series):
-        places = np.arange(len(names)) + width * (index - (len(series) - 1) / 2)
+        places = np.arange(len(names), dtype=float) + width * (index - (len(series) - 1) / 2)
         panel.marks.append(mark(sheet, "bars", values, places, interval, width=width, **look))
     return panel
 
@@ -70,7 +70,7 @@ def largest(sheet: Sheet, rows: Rows, column: str, what: str) -> Rows:
 
 
 def set_ranges(panels: Sequence[ChartPanel]) -> None:
-    """Give each axis the ends that it lacks, to hold all that is drawn against it."""
+    """Give each axis that lacks them ends that hold all that is drawn against it."""
     seen: dict[ChartAxis, list[float | None]] = {}
     padded: set[ChartAxis] = set()
     for panel in panels:
@@ -91,8 +91,9 @@ def set_ranges(panels: Sequence[ChartPanel]) -> None:
             ys += panel.heat.y_edges
     for axis, values in seen.items():
         low, high = _range(axis, [v for v in values if v is not None], axis in padded)
-        axis.low = low if axis.low is None else min(axis.low, low) if low < 0 else axis.low
-        axis.high = high if axis.high is None else axis.high
+        if axis.high is None:
+            # A lower end that was given alone yields to values below it.
+            axis.low, axis.high = min(low, low if axis.low is None else axis.low), high
 
 
 def _range(axis: ChartAxis, values: list[float], padded: bool) -> tuple[float, float]:

@@ -57,6 +57,9 @@ def _lines(
     if colour == "scenario":
         rows = sheet.spread(sheet.limit(rows, "age_group", *_USUAL_AGES), "sex", 3)
         rows = _some_scenarios(sheet, rows)
+    elif "lower" in rows and len(levels) > 1:
+        # Bands that overlap cannot be told apart, so each sex has a panel.
+        rows, across = sheet.spread(sheet.limit(rows, "age_group", *_USUAL_AGES), "sex", 3), "sex"
     else:
         rows = sheet.spread(rows, "age_group", _MAX_AGE_PANELS, *_USUAL_AGES)
         rows = sheet.spread(rows, "sex", 3)
@@ -79,6 +82,8 @@ def _some_scenarios(sheet: Sheet, rows: Rows) -> Rows:
     """Every scenario, or one of them with the baseline."""
     names = rows.levels("scenario")
     others = [name for name in names if name != "baseline"]
+    if len(others) == 1:
+        return rows
     kept = sheet.spread(rows.among("scenario", others), "scenario", MAX_SERIES - 1)
     return rows.among("scenario", ["baseline", *kept.levels("scenario")])
 
@@ -138,11 +143,12 @@ def _maps(
 def paths(sheet: Sheet, rows: Rows) -> Chart:
     rows, indicator = sheet.pick_indicator(rows)
     rows = sheet.limit(sheet.limit(rows, "age_group", *_USUAL_AGES), "sex", "all")
+    style = "faint" if len(rows.levels("replicate")) > 1 else "solid"
     panel = ChartPanel("", time_axis(rows), replace(sheet.words.output_axis(indicator), low=0.0))
     for replicate in sheet.first(rows.levels("replicate"), _MAX_PATHS, "replicates"):
         part = rows.where("replicate", replicate)
         panel.marks.append(
-            mark(sheet, "line", part["time"], part["value"], colour=BLUE, style="faint")
+            mark(sheet, "line", part["time"], part["value"], colour=BLUE, style=style)
         )
     return Chart(f"{spoken(indicator)} in single replicates", [panel])
 

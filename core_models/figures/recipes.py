@@ -33,6 +33,7 @@ _RECIPES = {
     "stable_distribution": _Recipe(structure.stable_distribution, "value"),
     "next_generation_matrix": _Recipe(structure.next_generation_matrix, "value"),
     "profile": _Recipe(structure.profile, "indicator age value"),
+    "disease_free_profile": _Recipe(structure.disease_free_profile, "indicator age value"),
     "states": _Recipe(structure.states, "state"),
     "fit": _Recipe(inference.fit, "target indicator observed value", "calibration"),
     "posterior": _Recipe(inference.posterior, "chain draw"),

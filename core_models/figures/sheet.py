@@ -19,6 +19,7 @@ EACH = "each"
 MAX_PANELS = 12
 MAX_SERIES = 14
 MAX_OPTIONS = 1000
+_AXES = {"x": "Horizontal axis", "y": "Vertical axis"}
 _LEADING_INDICATORS = (
     "hiv_prevalence",
     "hiv_infections",
@@ -65,8 +66,9 @@ class Sheet:
         if value not in options:
             raise InvalidInput(printable(name), unknown_name("choice", value, options))
         if len(options) > 1:
+            label = _AXES.get(name) or spoken(name)
             offered = dict(islice(options.items(), MAX_OPTIONS)) | {value: options[value]}
-            self.selectors.append(ChartSelector(name, spoken(name), value, offered))
+            self.selectors.append(ChartSelector(name, label, value, offered))
         return value
 
     def choose_name(self, name: str, names: Iterable[str], default: str | None = None) -> str:

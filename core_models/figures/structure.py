@@ -36,6 +36,10 @@ def profile(sheet: Sheet, rows: Rows) -> Chart:
     return Chart(f"{spoken(indicator)} at equilibrium", _by_age(sheet, rows, axis))
 
 
+def disease_free_profile(sheet: Sheet, rows: Rows) -> Chart:
+    return replace(profile(sheet, rows), subtitle="Without the infection")
+
+
 def _by_age(sheet: Sheet, rows: Rows, axis: ChartAxis) -> list[ChartPanel]:
     """Lines where the rows have ages, and otherwise a bar for each."""
     x = next((name for name in _CONTINUOUS if name in rows), None)

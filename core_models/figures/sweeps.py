@@ -1,6 +1,7 @@
 """A sweep: a heat map with the threshold drawn on it, or curves."""
 
 from collections.abc import Mapping
+from typing import Any
 
 import numpy as np
 
@@ -93,7 +94,7 @@ def _curves(
         roots = roots.where("output", output)
         on_a_curve = np.isin(roots[y], values[y]) if y else np.full(len(roots), True)
         if len(at := roots[x][on_a_curve & np.isfinite(roots[x])]):
-            look = {"colour": INK, "label": _level_label(sheet, output, level)}
+            look: dict[str, Any] = {"colour": INK, "label": _level_label(sheet, output, level)}
             panel.marks.append(mark(sheet, "points", at, np.full(len(at), level), **look))
     return panel
 
@@ -115,7 +116,11 @@ def _map(
     for suffix in ("", "_lower", "_upper"):
         own = roots.where("output", output + suffix)
         label = "95% interval" if suffix else _level_label(sheet, output, level)
-        look = {"colour": INK, "label": label, "style": "dashed" if suffix else "solid"}
+        look: dict[str, Any] = {
+            "colour": INK,
+            "label": label,
+            "style": "dashed" if suffix else "solid",
+        }
         if traced and len(own.levels("branch")) <= _MAX_BRANCHES:
             branches = [part for _, part in own.groups(["branch"]) if len(part)]
             panel.marks += [mark(sheet, "line", part[x], part[y], **look) for part in branches]
