@@ -73,3 +73,10 @@ def test_bad_kernels_are_refused_by_name(data, message):
 
 def test_the_schema_lists_every_kernel():
     assert {"Gaussian", "Matrix", "Triangular"} <= Holder.model_json_schema()["$defs"].keys()
+
+
+def test_a_cell_that_straddles_two_bands_takes_its_share_of_each():
+    kernel, own = parse_kernel(BY_WOMAN), np.array([22.0, 24.0, 28.0])
+    younger, older = mixing_matrix(kernel, np.array([20.0, 30.0]), EDGES).shares
+    found = mixing_matrix(kernel, np.array([23.0, 26.0]), EDGES, own_edges=own).shares
+    np.testing.assert_allclose(found, [younger, (younger + 3 * older) / 4])

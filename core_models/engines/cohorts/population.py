@@ -45,7 +45,7 @@ class Population(ABC, Generic[Rates]):
         self.step = grid.step
         self.cuts = clock.breakpoints(timeline)
         self._varies = bool(clock.curves_over_time(timeline.base))
-        self._latest: tuple[Any, Rates] | None = None
+        self._latest: tuple[tuple[Any, float], Rates] | None = None
 
     @abstractmethod
     def rates(self, parameters: Any, time: float) -> Rates:
@@ -79,8 +79,9 @@ class Population(ABC, Generic[Rates]):
 
     def rates_at(self, time: float) -> Rates:
         parameters = self.timeline.at(time)
-        if self._latest is None or self._varies or self._latest[0] != parameters:
-            self._latest = parameters, self.rates(parameters, time)
+        key = parameters, time if self._varies else 0.0
+        if self._latest is None or self._latest[0] != key:
+            self._latest = key, self.rates(parameters, time)
         return self._latest[1]
 
     def advance(self, state: State, time: float, share: float) -> State:

@@ -2,7 +2,7 @@
 
 import math
 from collections import defaultdict
-from collections.abc import Callable, Collection
+from collections.abc import Callable, Collection, Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -11,13 +11,16 @@ from epicohort.core_models import progress
 from epicohort.core_models.engines.cohorts.grid import MAX_AGE_CELLS, AgeGrid
 from epicohort.core_models.errors import ComputationFailed
 from epicohort.core_models.model import Accuracy, Projection
+from epicohort.core_models.parameters import Intervention
 from epicohort.core_models.results import Notice
 
 # Extrapolation leaves an error of third order, which is a seventh of the last change. It is up to a
 # third where an output time or an age limit splits a cell, and more on very coarse grids.
 _ERROR_PER_CHANGE = 0.5
-_BEST_GAIN = 16
-"""The most by which a halving shrinks that error."""
+# A halving is not believed to shrink that error by more than this.
+_BEST_GAIN = 64
+# Cells squared times steps, for a run of a few seconds.
+_CHEAP = 5e8
 
 
 def project_refined(
@@ -25,18 +28,28 @@ def project_refined(
     usual: AgeGrid,
     accuracy: Accuracy,
     proportions: Collection[str],
+    *,
+    years: float = math.inf,
+    interventions: Sequence[Intervention] = (),
 ) -> Projection:
     """One run at a given step. Otherwise at least three, extrapolated, with their error.
 
     `usual` and two halvings of it should meet a tolerance of 1e-4. One more halving is allowed than
-    the tolerance should need, within the engine's limits, and the rest is left to a warning.
+    the tolerance should need, and any that is cheap for a run of `years`. What the engine's limits
+    leave unmet is a warning.
     """
     if accuracy.step is not None:
         return run(AgeGrid.covering(usual.lower, usual.upper, accuracy.step))
     further = math.ceil(math.log(1e-4 / accuracy.tolerance, 8) - 1e-9)
     while further < 0 and usual.count % 2 == 0 and usual.step <= 0.5:
         usual, further = replace(usual, count=usual.count // 2), further + 1
-    grids = ladder(usual)[: 4 + max(further, 0)]
+    grids = [
+        grid
+        for level, grid in enumerate(ladder(usual))
+        if level <= 3 + max(further, 0) or grid.count**2 * years / grid.step <= _CHEAP
+    ]
+    # Every grid that is too coarse for an intervention makes the same error, and so they agree.
+    briefest = min((i.end - i.start for i in interventions if i.end is not None), default=math.inf)
     # The finest comes first, so that one past the limits on work is refused at once.
     with progress.portion(0.0, 0.5):
         fine = run(grids[2])
@@ -53,7 +66,7 @@ def project_refined(
             f"{accuracy.tolerance:g}. Allow a 'tolerance' well above {attainable:.1g}."
         )
     for done, grid in enumerate(grids[3:]):
-        if error <= accuracy.tolerance:
+        if error <= accuracy.tolerance and grid.step <= briefest / 4:
             break
         try:
             with progress.portion(1 - 0.38 / 2**done, 1 - 0.19 / 2**done):
@@ -68,6 +81,12 @@ def project_refined(
             f"At a step of {fine.step:.3g} years, {indicator} may be out by {error:.2g} of its "
             f"largest value, past the tolerance of {accuracy.tolerance:g}. A smaller 'tolerance' "
             "allows finer steps, up to the limits on work."
+        )
+        best.warnings.append(Notice("step_too_coarse", message))
+    elif fine.step is not None and fine.step > briefest / 2:
+        message = (
+            f"An intervention lasts {briefest:.3g} years, less than two steps of {fine.step:.3g}, "
+            "so step_error may be too low."
         )
         best.warnings.append(Notice("step_too_coarse", message))
     return best

@@ -101,7 +101,9 @@ def project(
     in_force = [p, *map(timeline.at, timeline.breakpoints)]
     coarsest = AgeGrid.nested(0, p.max_age, min(map(resolving_step, in_force)))
     proportions = {"hiv_prevalence", "lifetime_hiv_risk"}
-    projection = project_refined(run, coarsest, accuracy, proportions)
+    projection = project_refined(
+        run, coarsest, accuracy, proportions, years=times[-1], interventions=timeline.interventions
+    )
     projection.warnings += notices(p)
     if p.variant == "simplified" and "fertility" in timeline.changed:
         message = "The simplified variant takes its births from population_growth_rate alone."

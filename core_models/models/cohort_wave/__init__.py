@@ -145,7 +145,14 @@ class CohortWave(SpectralModel[CohortWaveParameters]):
         step = 2 * min(map(dynamics.resolving_step, in_force))
         coarsest = AgeGrid.nested(p.min_age, p.max_age, step)
         proportions = {"hiv_prevalence", "lifetime_hiv_risk"}
-        return project_refined(run, coarsest, accuracy, proportions)
+        return project_refined(
+            run,
+            coarsest,
+            accuracy,
+            proportions,
+            years=times[-1],
+            interventions=timeline.interventions,
+        )
 
     def is_costly(self, parameters: CohortWaveParameters) -> bool:
         span = parameters.max_age - parameters.min_age

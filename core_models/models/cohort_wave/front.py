@@ -24,10 +24,18 @@ def wave_speed(
         gain = math.expm1(_log_moment(gaps, steepness))
         return (transmission_rate * gain + (transmission_rate - recovery_rate)) / steepness
 
-    # A table's M must not overflow. The Laplace M has a pole, beyond the Gaussian's minimum too.
-    steepest = 500 / gaps.gap[-1] if isinstance(gaps, Tabulated) else math.sqrt(2) / gaps.sd
+    # The Laplace M has a pole here, beyond the Gaussian's minimum too.
+    steepest = _steepest(gaps) if isinstance(gaps, Tabulated) else math.sqrt(2) / gaps.sd
     bounds = math.log(steepest) - 30, math.log(steepest) - 1e-9
     return max(float(minimize_scalar(speed, bounds=bounds, options={"xatol": 1e-9}).fun), 0.0)
+
+
+def _steepest(table: Tabulated) -> float:
+    """A steepness past the minimum, at which M does not yet overflow."""
+    steepness = 0.01
+    while steepness < 1e9 and _log_moment(table, 1.5 * steepness) < 200:
+        steepness *= 1.5
+    return steepness
 
 
 def _log_moment(gaps: Gaussian | Laplace | Tabulated, steepness: float) -> float:
@@ -36,7 +44,7 @@ def _log_moment(gaps: Gaussian | Laplace | Tabulated, steepness: float) -> float
     if isinstance(gaps, Laplace):
         return -math.log1p(-((gaps.sd * steepness) ** 2) / 2)
 
-    from scipy.special import gammainc
+    from scipy.special import gammainc, logsumexp
 
     # Exact on each linear piece, measured back from its older end.
     density, lengths = gaps.density, np.diff(gaps.gap)
@@ -44,4 +52,4 @@ def _log_moment(gaps: Gaussian | Laplace | Tabulated, steepness: float) -> float
     younger = gammainc(2, x) / x**2
     older = -np.expm1(-x) / x - younger
     pieces = lengths * (younger * density[:-1] + older * density[1:])
-    return math.log(max(pieces @ np.exp(steepness * np.array(gaps.gap[1:])), 1e-300))
+    return float(logsumexp(steepness * np.array(gaps.gap[1:])[pieces > 0], b=pieces[pieces > 0]))

@@ -110,6 +110,8 @@ class InfectionAgeHiv(SpectralModel[InfectionAgeParameters]):
             AgeGrid.nested(p.min_age, p.max_age, halved_until(narrowest / 2, 1 / 6)),
             accuracy,
             {"hiv_prevalence", "lifetime_hiv_risk"},
+            years=times[-1],
+            interventions=timeline.interventions,
         )
 
     def is_costly(self, parameters: InfectionAgeParameters) -> bool:

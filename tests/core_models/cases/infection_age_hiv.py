@@ -3,7 +3,8 @@ from tests.core_models.cases import Case, Growth
 CASE = Case(
     compartments=("susceptible", "infected", "aids"),
     transmission=("transmission_scale",),
-    # Fewer ages are cheaper. In a short or slow run, errors of second and third order cancel.
+    # Fewer ages are cheaper. At so coarse a step the early peak adds an error of third order, which
+    # hides the second in a slow epidemic; the model's own tests measure the order at fine steps.
     parameters={"max_age": 40, "transmission_scale": 1.5},
     years=12,
     step=0.25,

@@ -17,6 +17,7 @@ from epicohort.core_models.engines.spectral import (
     growth_rate,
     perron,
 )
+from epicohort.core_models.engines.spectral.growth import Growth
 from epicohort.core_models.model import Accuracy
 from epicohort.core_models.parameters import Parameters, reconstructed
 
@@ -70,6 +71,18 @@ def test_a_vector_beyond_floating_point_fails_rather_than_misleads(form):
 )
 def test_zero_periodic_and_reducible_operators(form, rows, radius):
     assert perron(form(np.array(rows, float))).value == pytest.approx(radius, rel=1e-9, abs=0)
+
+
+def test_a_large_operator_that_will_not_settle_fails_after_bounded_work():
+    size, applications = 2501, []
+
+    def apply(vector):
+        applications.append(1)
+        return vector + 0.5 * np.roll(vector, 1) * np.linspace(0.9, 1, size)
+
+    with pytest.raises(ComputationFailed, match="bounds"):
+        growth_rate(lambda rate: Action(size, apply), Growth(0.0, 5.0, np.ones(size)))
+    assert len(applications) < 4000
 
 
 @forms

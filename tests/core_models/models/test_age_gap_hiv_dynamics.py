@@ -2,7 +2,8 @@ import numpy as np
 import pytest
 from scipy.stats import norm
 
-from epicohort.core_models import compute
+from epicohort.core_models import InvalidInput, compute
+from epicohort.core_models.jobs import prepare
 
 
 def solve(kind, parameters=None, **fields):
@@ -95,3 +96,13 @@ def test_a_users_kernel_replaces_the_gaussian_and_its_normalisation_is_stated():
     flat = solve("run", {"age_gap_mean": 4, "age_gap_sd": 3}, end=5, step=1, check_step=False)
     assert given.summary == flat.summary
     assert "partners aged 15 to 80" in given.solver["mixing"]["normalisation"]
+
+
+def test_a_step_too_fine_for_a_run_is_refused_at_submission():
+    body = {"kind": "run", "model": "age_gap_hiv", "parameters": {"male_max_age": 50}}
+    with pytest.raises(InvalidInput, match="cells"):
+        prepare(body | {"step": 0.02})
+
+
+def test_a_run_with_narrow_mixing_reports_its_error_unasked():
+    assert 0 < solve("run", {"age_gap_sd": 0.9}, end=1).summary["step_error"] < 1e-4

@@ -190,3 +190,34 @@ def test_what_cannot_be_resolved_is_refused():
         r0_job(step=0.001)
     with pytest.raises(ComputationFailed, match="age step"):
         evaluate("r0", mixing={"kernel": "gaussian", "sd": 0.01})
+
+
+def test_a_users_matrix_and_life_table_off_every_grid_match_plain_quadrature():
+    values, hers, his = np.array([[5, 3, 1], [1, 2, 5]]), [15, 22.1, 50], [15, 24.1, 40, 70]
+
+    def radius(step):
+        her, him = np.arange(16.3 + step / 2, 35, step), np.arange(18 + step / 2, 45.7, step)
+        mixing = (values / np.diff(his))[np.digitize(her, hers) - 1][:, np.digitize(him, his) - 1]
+        mixing /= mixing.sum(axis=1, keepdims=True)
+        women = np.exp(-0.086 * her - 0.05 * np.maximum(her - 30.5, 0))
+        gaps = [ages[:, None] - ages for ages in (her, him)]
+        lived = [step * np.exp(-0.2 * gap) * np.heaviside(gap, 0.5) for gap in gaps]
+        infected = np.ones(len(her))
+        for _ in range(40):
+            men = lived[1] @ (0.34 * (women * infected) @ mixing * np.exp(0.106 * him))
+            infected = lived[0] @ (1.02 * mixing @ men) / infected.sum()
+        return math.sqrt(infected.sum())
+
+    matrix = {"rows": "female_age", "female_age": hers, "male_age": his, "values": values.tolist()}
+    deaths = {"age": [0, 30.5], "values": [0.01, 0.06], "interpolation": "step"}
+    parameters = {
+        "mixing": {"kernel": "matrix"} | matrix,
+        "mortality": {"female": deaths, "male": 0.03},
+        "female_min_age": 16.3,
+        "female_max_age": 35,
+        "male_min_age": 18,
+        "male_max_age": 45.7,
+    }
+    evaluate = MODEL.r0_evaluator(["r0"], Accuracy(1e-4))
+    found = evaluate(MODEL.parameter_class.parse(parameters), 0.0)["r0"]
+    assert found == pytest.approx((4 * radius(0.05) - radius(0.1)) / 3, rel=1e-4)

@@ -49,6 +49,20 @@ def test_a_tabulated_kernel_has_the_speed_of_its_moment_generating_function():
         assert wave_speed(table, 0.5, 0.1) == pytest.approx(expected, rel=1e-8)
 
 
+def test_zeros_at_the_end_of_a_table_leave_its_speed_alone():
+    padded = Tabulated(gap=(-0.1, 0, 0.1, 200), values=(0, 1, 0, 0))
+    wide = Tabulated(gap=(-1, 0, 1), values=(0, 1, 0))
+    assert wave_speed(padded, 0.5, 0.1) == pytest.approx(wave_speed(wide, 0.5, 0.1) / 10, rel=1e-8)
+
+
+def test_the_narrowest_mixing_meets_the_tolerance():
+    # Ages, gaps and times scale together, so this is the same problem as one twelve times as wide.
+    narrow = {"age_gap_sd": 0.25, "max_age": 20, "transmission_rate": 6, "recovery_rate": 1.2}
+    found, wide = solve("r0", narrow), solve("r0", {"max_age": 75})
+    assert not found.warnings
+    assert found.summary["r0"] == pytest.approx(wide.summary["r0"], rel=1e-4)
+
+
 def test_a_table_of_the_gaussian_gives_the_gaussians_results():
     gaps = np.linspace(-20, 20, 401)
     table = {
@@ -116,7 +130,7 @@ def test_infection_dies_out_although_a_case_causes_more_than_one():
 def test_the_peak_moves_slowly_after_transmission_drops():
     def after(rate):
         drop = {"parameter": "transmission_rate", "start": 150, "set": rate}
-        result = solve("run", end=250, output_step=10, interventions=[drop], check_step=False)
+        result = solve("run", end=250, output_step=10, interventions=[drop], tolerance=8e-4)
         return series(result, "peak_incidence_age"), series(result, "peak_incidence")
 
     age, height = after(0.35)

@@ -4,6 +4,7 @@ from scipy.integrate import solve_ivp
 
 from epicohort.core_models import ComputationFailed, compute, get_model
 from epicohort.core_models.engines.cohorts import AgeGrid
+from epicohort.core_models.jobs import prepare
 from epicohort.core_models.models.infection_age_hiv.community import Community
 
 CONSTANT = {
@@ -73,6 +74,7 @@ def test_with_constant_rates_a_run_follows_three_ordinary_equations():
     # Mortality so high that nobody reaches the last age.
     parameters = CONSTANT | {"mortality": 0.5, "partner_change_rate": 15, "seed_prevalence": 0.05}
     parameters |= {"immigration": {"age": [15, 20], "values": [10, 0], "interpolation": "step"}}
+    parameters |= {"max_age": 40}
 
     def slopes(time, people):
         well, infected, aids = people
@@ -88,30 +90,46 @@ def test_with_constant_rates_a_run_follows_three_ordinary_equations():
 
 
 def test_a_run_settles_at_the_endemic_state():
-    parameters = {"transmission_scale": 1.5, "seed_prevalence": 0.05}
+    parameters = {"transmission_scale": 2, "seed_prevalence": 0.05, "max_age": 35}
     result = solve("equilibrium", parameters)
     states = result.frame("states").set_index("state")
     assert states.stable.to_dict() == {"disease_free": False, "endemic": True}
-    assert states.population["disease_free"] == pytest.approx(25_291, rel=1e-3)
-    last = totals(solve("run", parameters, end=120, output_step=120, tolerance=0.02)).iloc[-1]
+    last = totals(solve("run", parameters, end=50, output_step=50)).iloc[-1]
     for name in states.columns.drop("stable"):
-        assert last[name] == pytest.approx(result.summary[name], rel=0.008), name
+        assert last[name] == pytest.approx(result.summary[name], rel=2e-3), name
 
 
 def test_below_the_threshold_only_the_state_without_infection_is_left():
     result = solve("equilibrium", {"transmission_scale": 0.7})
     assert result.frame("states")[["state", "stable"]].values.tolist() == [["disease_free", True]]
+    assert result.summary["population"] == pytest.approx(25_291, rel=1e-3)
     assert not result.warnings
 
 
 def test_a_default_run_is_within_its_tolerance():
-    result = solve("run", end=3, check_step=True)
+    result = solve("run", {"max_age": 25}, end=3)
+    found, best = totals(result), totals(solve("run", {"max_age": 25}, end=3, tolerance=1e-4))
     assert not result.warnings
-    assert result.summary["step_error"] < 2e-3
+    assert ((found - best).abs().max() / best.max()).max() < result.summary["step_error"] < 2e-3
+
+
+def test_r0_is_promised_more_closely_than_a_run():
+    body = {"model": "infection_age_hiv"}
+    tolerances = [prepare(body | {"kind": kind}).accuracy.tolerance for kind in ("r0", "run")]
+    assert tolerances == [1e-4, 2e-3]
+
+
+def test_every_indicator_is_of_second_order_once_the_early_peak_is_resolved():
+    coarse, middle, fine = (
+        totals(solve("run", {"max_age": 16}, end=1, step=1 / parts)).iloc[-1]
+        for parts in (32, 64, 128)
+    )
+    ratios = ((coarse - middle) / (middle - fine)).drop("cumulative_entries")
+    assert ratios.to_numpy() == pytest.approx(4, rel=0.05)
 
 
 def test_an_epidemic_too_fast_for_the_step_is_flagged_unasked():
-    result = solve("run", {"transmission_scale": 10}, end=2)
+    result = solve("run", {"transmission_scale": 100, "partner_change_rate": 100}, end=0.2)
     assert [notice.code for notice in result.warnings] == ["step_too_coarse"]
 
 
