@@ -9,7 +9,8 @@ from benchmarks.harness import Measurement
 from epicohort import examples
 
 SEIR = json.loads((Path(examples.__file__).parent / "models" / "seir.json").read_text("utf-8"))
-JOBS = {"r0": {}, "run": {"end": 1}, "stochastic": {"end": 1, "replicates": 8, "seed": 1}}
+# Small jobs, so that the time is that of storing, compiling and queueing.
+JOBS = {"r0": {}, "run": {"end": 1}, "stochastic": {"end": 1, "replicates": 1, "seed": 1}}
 ROUNDS = 5
 
 

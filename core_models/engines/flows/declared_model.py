@@ -11,7 +11,6 @@ from pydantic import create_model
 
 from epicohort.core_models.arrays import Floats
 from epicohort.core_models.catalogue import model_ids
-from epicohort.core_models.engines.flows import calls
 from epicohort.core_models.engines.flows.declaration import MAX_MAGNITUDE, Declaration
 from epicohort.core_models.engines.flows.declared_network import declared_network, parameters_of
 from epicohort.core_models.engines.flows.epidemic_model import EpidemicModel
@@ -67,9 +66,7 @@ class DeclaredModel(FlowModel[Parameters]):
         given = list(self.declaration.compartments.values())
         if not any(isinstance(start, str) for start in given):
             return np.array(given, float)
-        values, state = self.values(parameters), np.empty(len(given))
-        calls.evaluate(self._starting.address, values, values, state)
-        return state
+        return self._starting(np.empty(0), self.values(parameters))
 
     def check(self, parameters: Parameters, accuracy: Accuracy) -> None:
         super().check(parameters, accuracy)

@@ -4,16 +4,21 @@ The code is written from the graph's operations, indices and bit patterns: no te
 reaches the compiler.
 """
 
+import ctypes
 import struct
 import weakref
 from collections.abc import Mapping, Sequence
 from functools import cache
 from typing import Any
 
+import numpy as np
+
+from epicohort.core_models.arrays import Floats
 from epicohort.core_models.engines.flows.graph import Graph
 
 # Optimising takes more than linear time, so longer functions are translated as they stand.
 _OPTIMISED_LINES = 2500
+_SIGNATURE = ctypes.CFUNCTYPE(None, ctypes.c_void_p, ctypes.c_void_p, ctypes.c_void_p)
 _ARITHMETIC = {"add": "fadd", "subtract": "fsub", "multiply": "fmul", "quotient": "fdiv"}
 _UNARY = {"exp": "exp", "log": "log", "sin": "sin"}
 _BINARY = {"power": "pow", "min": "minimum", "max": "maximum"}
@@ -42,6 +47,12 @@ class NativeFunction:
         self.size = size
         """How many values it writes."""
         weakref.finalize(self, _release, engine, context).atexit = False
+
+    def __call__(self, state: Floats, inputs: Floats) -> Floats:
+        """Slower than a call from a kernel, but loads none: for checks at submission."""
+        out = np.empty(self.size)
+        _SIGNATURE(self.address)(state.ctypes.data, inputs.ctypes.data, out.ctypes.data)
+        return out
 
 
 @cache

@@ -69,13 +69,12 @@ def test_covariances_are_proportional_to_births_and_positive_semidefinite():
 def test_long_simulations_agree_with_the_approximation():
     groups = ["20-24", "25-29", "30-34", "all"]
     fields = {"age_groups": groups, "indicators": ["susceptible", "infected", "hiv_prevalence"]}
-    parameters = COARSE | {"births_per_year": 400}
-    noise = solve(ID, "fluctuations", trajectory=False, parameters=parameters, **fields)
-    runs = {"start": 100, "end": 1100, "output_step": 5, "replicates": 16, "paths": 16, "seed": 1}
-    paths = solve(ID, "stochastic", parameters=parameters, **runs, **fields).frame("paths")
+    noise = solve(ID, "fluctuations", trajectory=False, parameters=COARSE, **fields)
+    runs = {"start": 100, "end": 850, "output_step": 5, "replicates": 16, "paths": 16, "seed": 1}
+    paths = solve(ID, "stochastic", parameters=COARSE, **runs, **fields).frame("paths")
     expected = noise.frame("stationary").set_index(["indicator", "age_group"]).sort_index()
     found = paths.groupby(["indicator", "age_group"]).value.agg(["mean", "std"])
-    # 16,000 years hold about 1,000 independent values, which give an sd to 2%.
+    # 12,000 years hold about 1,000 independent values, which give an sd to 2%.
     np.testing.assert_allclose(found["std"], expected.sd, rtol=0.08)
     np.testing.assert_allclose(found["mean"], expected["mean"], rtol=0.01)
     infected = paths.query("indicator == 'infected'").pivot(

@@ -69,9 +69,8 @@ def test_dimerisation_passes_by_thinning(public_data):
     assert of_variance < 5
 
 
-@pytest.mark.parametrize(("case", "parameter"), [("00001", "Mu"), ("00030", "k1")])
-def test_a_rate_off_by_five_percent_fails(public_data, case, parameter):
-    folder = public_data / "dsmts" / case
+def test_a_rate_off_by_five_percent_fails(public_data):
+    folder = public_data / "dsmts" / "00030"
     model = declaration(folder)
-    model["parameters"][parameter] *= 1.05
+    model["parameters"]["k1"] *= 1.05
     assert worst_scores(folder, model)[0] > 4

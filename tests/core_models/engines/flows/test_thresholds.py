@@ -163,3 +163,22 @@ def test_elasticities_follow_the_population_whether_it_settles_or_is_conserved(b
     start, parameters = {"S": "people - 1", "I": 1, "R": 0}, {"people": 1000, "death": 0.25}
     result = solve(declare(start, *flows, infected=["I"], parameters=parameters), "r0")
     assert elasticities(result) == pytest.approx({"people": 1, "death": -0.2}, abs=2e-9)
+
+
+def test_a_branching_process_needs_no_susceptibles():
+    flows = (None, "I", "birth * I!"), ("I", None, "I")
+    model = declare({"I": 1}, *flows, infected=["I"], parameters={"birth": 0.5})
+    result = solve(model, "r0")
+    assert (result.summary["r0"], elasticities(result)) == (pytest.approx(0.5), {"birth": 1})
+    assert solve(model, "equilibrium").summary["stable"]
+
+
+def test_a_declared_model_takes_the_analyses_that_are_built_on_these():
+    sir = example("sir")
+    edge = solve(sir, "sweep", axes={"beta": [0.01, 0.5], "gamma": [0.1, 0.2]}).frame("threshold")
+    np.testing.assert_allclose(edge.beta, edge.gamma, rtol=1e-6)
+    stop = {"interventions": [{"parameter": "beta", "start": 0, "set": 0}]}
+    averted = solve(sir, "compare", scenarios={"stop": stop}).summary["scenarios"]["stop"]
+    assert averted["infections_averted"] == pytest.approx(
+        990 - solve(sir, "run").summary["final_S"]
+    )
