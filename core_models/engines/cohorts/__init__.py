@@ -6,7 +6,7 @@ from epicohort.core_models.engines.cohorts.equilibrium import Steady, equilibriu
 from epicohort.core_models.engines.cohorts.grid import AgeGrid, halved_until, shifted, step_for
 from epicohort.core_models.engines.cohorts.passage import Passage, years_lived
 from epicohort.core_models.engines.cohorts.population import Population, State
-from epicohort.core_models.engines.cohorts.refinement import extrapolated, project_refined
+from epicohort.core_models.engines.cohorts.refinement import project_refined
 from epicohort.core_models.engines.cohorts.reporting import (
     Measure,
     Ratio,
@@ -35,7 +35,6 @@ __all__ = [
     "check_work",
     "divide",
     "equilibrium_refined",
-    "extrapolated",
     "force_on",
     "halved_until",
     "life_course",

@@ -5,9 +5,11 @@ from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import numpy as np
+import pyarrow as pa
 
+from epicohort.core_models import progress
 from epicohort.core_models.arrays import Floats
-from epicohort.core_models.engines.cohorts.grid import AgeGrid
+from epicohort.core_models.engines.cohorts.grid import MAX_AGE_CELLS, AgeGrid
 from epicohort.core_models.engines.cohorts.refinement import ladder
 from epicohort.core_models.engines.cohorts.reporting import profile_table
 from epicohort.core_models.engines.spectral import Estimate, extrapolate
@@ -29,48 +31,52 @@ class Steady(NamedTuple):
 
 
 def equilibrium_refined(
-    under: Callable[[AgeGrid, Floats | None], Steady],
-    endemic_force: Callable[[AgeGrid, Floats | None], Floats],
+    disease_free: Callable[[AgeGrid], Steady],
+    endemic: Callable[[AgeGrid, Floats | None], Steady],
     is_stable: Callable[[Steady], bool | None],
     coarsest: AgeGrid,
     r0: float,
     accuracy: Accuracy,
+    max_cells: int = MAX_AGE_CELLS,
 ) -> Result:
     """The state without infection and, where there is one, the endemic state.
 
-    `endemic_force(grid, guess)` is 0 where infection dies out. `under(grid, force)` completes the
-    state, and is given `None` for no infection.
+    `endemic` may be given a guess at the force of infection. Where infection dies out, it returns
+    the state without it.
     """
-
-    def endemic(grid: AgeGrid, coarser: Steady | None) -> Steady:
-        guess = force_on(grid, coarser) if coarser is not None and coarser.force.any() else None
-        return under(grid, endemic_force(grid, guess))
-
-    state, found = _limit(lambda grid, _: under(grid, None), coarsest, accuracy)
+    grids = ladder(coarsest, max_cells)
+    with progress.portion(0.0, 0.2):
+        free, found = _limit(lambda grid, _: disease_free(grid), grids, accuracy)
+    state = free
     rows = [_row("disease_free", bool(r0 < 1), found)]
     # Deaths shrink the denominators of prevalence, so infection may last where it cannot invade.
     if r0 > 0:
-        infected, estimates = _limit(endemic, coarsest, accuracy)
+        with progress.portion(0.2, 0.8):
+            infected, estimates = _limit(endemic, grids, accuracy)
         if infected.force.any() and estimates["hiv_prevalence"].value > 0:
             state, found = infected, estimates
             rows.append(_row("endemic", is_stable(state), found))
 
-    grid = state.grid
-    ages = np.arange(grid.lower, grid.upper + 1e-9, AGE_STEP)
-    profiles = {
-        name: np.apply_along_axis(_at, -1, values, grid, ages)
-        for name, values in state.profiles.items()
-    }
-    profiles["hiv_prevalence"] = np.minimum(profiles["hiv_prevalence"], 1.0)
     return Result(
         rows[-1] | {"hiv_prevalence_error": found["hiv_prevalence"].error},
         {
             "states": table({name: [row[name] for row in rows] for name in rows[0]}),
-            "profile": profile_table(ages, profiles),
+            "profile": _profile(state),
+            "disease_free_profile": _profile(free),
         },
-        _notices(found, len(rows) > 1, r0, grid, accuracy),
-        {"step": grid.step},
+        _notices(found, len(rows) > 1, r0, state.grid, accuracy),
+        {"step": state.grid.step},
     )
+
+
+def _profile(state: Steady) -> pa.Table:
+    """By quarter year of age."""
+    ages = np.arange(state.grid.lower, state.grid.upper + 1e-9, AGE_STEP)
+    profiles = {}
+    for name, values in state.profiles.items():
+        ceiling = 1.0 if name.endswith("prevalence") else np.inf
+        profiles[name] = np.minimum(np.apply_along_axis(_at, -1, values, state.grid, ages), ceiling)
+    return profile_table(ages, profiles)
 
 
 def force_on(grid: AgeGrid, state: Steady) -> Floats:
@@ -83,18 +89,25 @@ def _row(state: str, stable: bool | None, found: dict[str, Estimate]) -> dict[st
 
 
 def _limit(
-    solve: Callable[[AgeGrid, Steady | None], Steady], coarsest: AgeGrid, accuracy: Accuracy
+    solve: Callable[[AgeGrid, Floats | None], Steady], grids: list[AgeGrid], accuracy: Accuracy
 ) -> tuple[Steady, dict[str, Estimate]]:
     """The finest state and its extrapolated outputs, or else those at the step that was given."""
     states: list[Steady] = []
-    for grid in ladder(coarsest):
-        states.append(solve(grid, states[-1] if states else None))
+
+    def solved(grid: AgeGrid) -> Steady:
+        return solve(
+            grid, force_on(grid, states[-1]) if states and states[-1].force.any() else None
+        )
+
+    for grid in grids:
+        progress.report(len(states) / len(grids))
+        states.append(solved(grid))
         found = {name: _estimate(name, states) for name in states[0].outputs}
         if len(states) > 2 and _worst(found)[0] <= accuracy.tolerance:
             break
     if accuracy.step is None:
         return states[-1], found
-    state = solve(AgeGrid.covering(grid.lower, grid.upper, accuracy.step), states[-1])
+    state = solved(AgeGrid.covering(grid.lower, grid.upper, accuracy.step))
     return state, {
         name: Estimate(value, found[name].error + abs(value - found[name].value))
         for name, value in state.outputs.items()
@@ -106,8 +119,10 @@ def _estimate(name: str, states: list[Steady]) -> Estimate:
     values = [state.outputs[name] for state in states]
     missing = [index for index, value in enumerate(values[:-1]) if math.isnan(value)]
     value, error = extrapolate(values[max(missing, default=-1) + 1 :])
-    # Extrapolation must not take a share past 1.
-    return Estimate(min(value, 1.0) if values[-1] <= 1 and value - error <= 1 else value, error)
+    # Extrapolation must not take a count below 0, or a share past 1.
+    if value < 0 <= values[-1] and not name.endswith("growth_rate"):
+        value = 0.0
+    return Estimate(min(value, 1.0) if values[-1] <= 1 < value <= 1 + error else value, error)
 
 
 def _worst(found: dict[str, Estimate]) -> tuple[float, str]:

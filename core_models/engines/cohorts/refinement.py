@@ -29,23 +29,25 @@ def project_refined(
     accuracy: Accuracy,
     proportions: Collection[str],
     *,
+    usual_tolerance: float = 1e-4,
+    max_cells: int = MAX_AGE_CELLS,
     years: float = math.inf,
     interventions: Sequence[Intervention] = (),
 ) -> Projection:
     """One run at a given step. Otherwise at least three, extrapolated, with their error.
 
-    `usual` and two halvings of it should meet a tolerance of 1e-4. One more halving is allowed than
+    `usual` and two halvings of it should meet `usual_tolerance`. One more halving is allowed than
     the tolerance should need, and any that is cheap for a run of `years`. What the engine's limits
     leave unmet is a warning.
     """
     if accuracy.step is not None:
         return run(AgeGrid.covering(usual.lower, usual.upper, accuracy.step))
-    further = math.ceil(math.log(1e-4 / accuracy.tolerance, 8) - 1e-9)
-    while further < 0 and usual.count % 2 == 0 and usual.step <= 0.5:
+    further = math.ceil(math.log(usual_tolerance / accuracy.tolerance, 8) - 1e-9)
+    while further < 0 and usual.count % 2 == 0 and usual.step <= 1:
         usual, further = replace(usual, count=usual.count // 2), further + 1
     grids = [
         grid
-        for level, grid in enumerate(ladder(usual))
+        for level, grid in enumerate(ladder(usual, max_cells))
         if level <= 3 + max(further, 0) or grid.count**2 * years / grid.step <= _CHEAP
     ]
     # Every grid that is too coarse for an intervention makes the same error, and so they agree.
@@ -62,7 +64,7 @@ def project_refined(
     attainable = error / _BEST_GAIN ** len(grids[3:])
     if further > 0 and attainable > accuracy.tolerance:
         raise ComputationFailed(
-            f"No step within the limit of {MAX_AGE_CELLS:,} age cells can meet a tolerance of "
+            f"No step within the limit of {max_cells:,} age cells can meet a tolerance of "
             f"{accuracy.tolerance:g}. Allow a 'tolerance' well above {attainable:.1g}."
         )
     for done, grid in enumerate(grids[3:]):
@@ -92,10 +94,10 @@ def project_refined(
     return best
 
 
-def ladder(coarsest: AgeGrid) -> list[AgeGrid]:
+def ladder(coarsest: AgeGrid, max_cells: int) -> list[AgeGrid]:
     """Grids that halve the step up to the limit: at least three, from a coarser one if need be."""
-    count = min(coarsest.count, MAX_AGE_CELLS // 4)
-    levels = (MAX_AGE_CELLS // count).bit_length()
+    count = min(coarsest.count, max_cells // 4)
+    levels = (max_cells // count).bit_length()
     return [AgeGrid(coarsest.lower, coarsest.upper, count * 2**level) for level in range(levels)]
 
 

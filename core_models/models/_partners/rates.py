@@ -8,7 +8,7 @@ import numpy as np
 
 from epicohort.core_models.arrays import Floats
 from epicohort.core_models.engines.cohorts import AgeGrid, divide
-from epicohort.core_models.mixing import Gaussian, Kernel
+from epicohort.core_models.mixing import Gaussian, Kernel, mixing_matrix
 from epicohort.core_models.models._partners.parameters import Partners
 
 P = TypeVar("P", bound=Partners)
@@ -69,6 +69,10 @@ def _log_density(kernel: Kernel, grid: AgeGrid) -> Floats:
     hers, edges = grid.centres[:, None], grid.edges
     if isinstance(kernel, Gaussian):
         logs = kernel.log_density(hers, grid.centres)
+    elif kernel.jumps:
+        shares = mixing_matrix(kernel, grid.centres, edges, "none", own_edges=edges).shares
+        with np.errstate(divide="ignore"):
+            logs = np.log(shares / grid.step)
     else:
         logs = kernel.log_share(hers, edges[:-1], edges[1:]) - math.log(grid.step)
     return np.stack([logs, logs.T])

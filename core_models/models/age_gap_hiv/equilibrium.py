@@ -90,9 +90,8 @@ def _endemic_force(p: AgeGapParameters, grid: AgeGrid, guess: Floats | None) -> 
     return settle(update, start, 1e-9, negligible=1e-9)
 
 
-def _steady_under(p: AgeGapParameters, grid: AgeGrid, force: Floats | None) -> Steady:
+def _steady_under(p: AgeGapParameters, grid: AgeGrid, force: Floats) -> Steady:
     """The profile of `population` is the share of everyone, per year of age."""
-    force = np.zeros((2, grid.count)) if force is None else force
     state = _Cohorts.under(Transmission(p, grid), force)
     profiles = {
         "hiv_prevalence": state.prevalence,
@@ -123,8 +122,8 @@ def equilibrium(
     rates = Transmission(p, AgeGrid.nested(0, p.max_age, 1 / 16))
     growth = _Cohorts.under(rates, np.zeros((2, rates.grid.count))).growth_rate
     result = equilibrium_refined(
-        partial(_steady_under, p),
-        partial(_endemic_force, p),
+        lambda grid: _steady_under(p, grid, np.zeros((2, grid.count))),
+        lambda grid, guess: _steady_under(p, grid, _endemic_force(p, grid, guess)),
         partial(_is_stable, p),
         AgeGrid.nested(0, p.max_age, resolving_step(p)),
         r0_of(p.model_copy(update={"population_growth_rate": growth})),

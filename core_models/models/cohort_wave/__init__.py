@@ -4,6 +4,8 @@ from collections.abc import Mapping, Sequence
 from functools import partial
 from types import MappingProxyType
 
+import numpy as np
+
 from epicohort.core_models.age_groups import AgeGroup
 from epicohort.core_models.arrays import Floats
 from epicohort.core_models.engines.cohorts import (
@@ -120,9 +122,10 @@ class CohortWave(SpectralModel[CohortWaveParameters]):
         self, parameters: CohortWaveParameters, time: float, accuracy: Accuracy
     ) -> Result:
         p = parameters
+        under = partial(dynamics.steady_under, p)
         result = equilibrium_refined(
-            partial(dynamics.steady_under, p),
-            partial(dynamics.endemic_force, p),
+            lambda grid: under(grid, np.zeros(grid.count)),
+            lambda grid, guess: under(grid, dynamics.endemic_force(p, grid, guess)),
             partial(dynamics.is_stable, p),
             AgeGrid.nested(p.min_age, p.max_age, dynamics.resolving_step(p)),
             self.threshold(p, time),

@@ -162,8 +162,7 @@ def endemic_force(p: CohortWaveParameters, grid: AgeGrid, guess: Floats | None) 
     return settle(update, start, 1e-9, negligible=1e-9)
 
 
-def steady_under(p: CohortWaveParameters, grid: AgeGrid, force: Floats | None) -> Steady:
-    force = np.zeros(grid.count) if force is None else force
+def steady_under(p: CohortWaveParameters, grid: AgeGrid, force: Floats) -> Steady:
     people = _people(p, grid, Rates.of(p, grid), force)
     susceptible, infected = (
         people[name] / (p.cohort_size * grid.step) for name in ("susceptible", "infected")

@@ -4,6 +4,8 @@ from collections.abc import Sequence
 from functools import partial
 from types import MappingProxyType
 
+import numpy as np
+
 from epicohort.core_models.age_groups import AgeGroup
 from epicohort.core_models.arrays import Floats
 from epicohort.core_models.engines.cohorts import (
@@ -91,9 +93,10 @@ class InfectionAgeHiv(SpectralModel[InfectionAgeParameters]):
         self, parameters: InfectionAgeParameters, time: float, accuracy: Accuracy
     ) -> Result:
         p, step = parameters, halved_until(parameters.age_gap_sd / 2, 0.5)
+        under = partial(equilibrium.steady_under, p, time)
         return equilibrium_refined(
-            partial(equilibrium.steady_under, p, time),
-            partial(equilibrium.endemic_force, p, time),
+            lambda grid: under(grid, np.zeros(grid.count)),
+            lambda grid, guess: under(grid, equilibrium.endemic_force(p, time, grid, guess)),
             partial(equilibrium.is_stable, p, time, step),
             AgeGrid.nested(p.min_age, p.max_age, step),
             self.threshold(p, time),

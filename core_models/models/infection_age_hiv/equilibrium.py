@@ -49,10 +49,7 @@ def endemic_force(
     return settle(update, start, 1e-9, negligible=1e-9)
 
 
-def steady_under(
-    p: InfectionAgeParameters, time: float, grid: AgeGrid, force: Floats | None
-) -> Steady:
-    force = np.zeros(grid.count) if force is None else force
+def steady_under(p: InfectionAgeParameters, time: float, grid: AgeGrid, force: Floats) -> Steady:
     community = Community(p, grid, time)
     susceptible = community.susceptible(force)
     cases = force * susceptible

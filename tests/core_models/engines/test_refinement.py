@@ -54,13 +54,17 @@ def test_grids_that_agree_are_not_believed_of_a_brief_intervention(lasting, warn
 @pytest.mark.parametrize(("roughness", "codes"), [(0, []), (1, ["not_converged"])])
 def test_every_output_of_a_steady_state_is_judged(roughness, codes):
     def under(grid, force):
-        force = np.zeros(grid.count) if force is None else force
         outputs = {"hiv_prevalence": force[0] * (0.5 + grid.step**2)}
         outputs["hiv_incidence"] = force[0] * (1 + roughness * grid.step)
         return Steady(grid, force, outputs, {"hiv_prevalence": force})
 
     result = equilibrium_refined(
-        under, lambda grid, _: np.ones(grid.count), lambda _: True, USUAL, 2.0, Accuracy(1e-4)
+        lambda grid: under(grid, np.zeros(grid.count)),
+        lambda grid, _: under(grid, np.ones(grid.count)),
+        lambda _: True,
+        USUAL,
+        2.0,
+        Accuracy(1e-4),
     )
     assert result.summary["hiv_prevalence"] == pytest.approx(0.5)
     assert [notice.code for notice in result.warnings] == codes
