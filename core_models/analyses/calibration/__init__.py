@@ -38,7 +38,7 @@ WARM_UP_STAGES = 3
 """Together as long as one round."""
 # Sampling stops early once it is well inside the limits that would raise a warning.
 _ENOUGH_R_HAT = 1.02
-_ENOUGH_EFFECTIVE_SHARE = 0.4
+_ENOUGH_EFFECTIVE_SHARE = 0.6
 
 
 class Calibration(Analysis[CalibrationRequest]):
