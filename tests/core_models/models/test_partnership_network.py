@@ -123,10 +123,10 @@ def test_early_growth_is_the_operators():
 def test_without_age_means_and_deviations_are_those_of_the_linear_noise_approximation():
     expected, series = compute(kind="fluctuations", model="partnering").summary, wide(without_age())
     for name, key in {
-        "young_men": ("male", "young"),
-        "young_women": ("female", "young"),
-        "single_men": ("male", "single"),
-        "single_women": ("female", "single"),
+        "young_male": ("male", "young"),
+        "young_female": ("female", "young"),
+        "single_male": ("male", "single"),
+        "single_female": ("female", "single"),
         "couples": ("female", "partnered"),
     }.items():
         # 5,000 years hold at least 50 independent values: four standard errors of each figure.
