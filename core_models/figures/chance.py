@@ -6,7 +6,7 @@ from epicohort.core_models.figures.chart import Chart, ChartAxis, ChartPanel, Ch
 from epicohort.core_models.figures.layouts import MAX_BARS, bar_panel, line_panel
 from epicohort.core_models.figures.marks import BLUE, RED, interval_of, look_of, mark
 from epicohort.core_models.figures.rows import Rows
-from epicohort.core_models.figures.sheet import MAX_SERIES, Sheet
+from epicohort.core_models.figures.sheet import MAX_SERIES, Sheet, key_of
 from epicohort.core_models.figures.structure import labelled_bars, matrix
 from epicohort.core_models.figures.words import level_label, spoken
 
@@ -18,7 +18,10 @@ def autocorrelation(sheet: Sheet, rows: Rows) -> Chart:
     labels = [name for name in rows.table.column_names if name not in ("lag", "autocorrelation")]
     colour = next((name for name in ("compartment", "state") if name in labels), labels[0])
     for name in labels:
-        rows = sheet.spread(rows, name, MAX_SERIES) if name == colour else sheet.limit(rows, name)
+        if name == colour:
+            rows = sheet.spread(rows, name, MAX_SERIES)
+        elif levels := rows.levels(name):
+            rows = sheet.limit(rows, name, key_of(levels[len(levels) // 3]))
     axes, columns = (ChartAxis(_LAG), ChartAxis("Autocorrelation")), ("lag", "autocorrelation")
     panel = line_panel(sheet, "", rows, columns, axes, colour, rows.levels(colour))
     panel.rules.append(ChartRule("y", 0.0))

@@ -7,7 +7,7 @@ import numpy as np
 
 from epicohort.core_models.age_groups import AgeGroup
 from epicohort.core_models.figures.chart import Chart, ChartAxis, ChartPanel, ChartRule
-from epicohort.core_models.figures.layouts import bar_panel, describe, largest, line_panel
+from epicohort.core_models.figures.layouts import MAX_BARS, bar_panel, describe, largest, line_panel
 from epicohort.core_models.figures.marks import (
     BLUE,
     INK,
@@ -58,7 +58,9 @@ def _fit_panel(
         rows = rows.sorted("time")
         x, axis = rows["time"], time_axis(rows)
     else:
-        x, axis = np.arange(len(rows)) + 1.0, ChartAxis("Observation")
+        x = np.arange(len(rows), dtype=float)
+        numbered = [str(n + 1) for n in range(len(rows))] if len(rows) <= MAX_BARS else None
+        axis = ChartAxis("Observation", categories=numbered)
     title = describe({k: v for k, v in labels.items() if v != "all"})
     title = spoken(indicator) + (f": {title}" if title else "")
     panel = ChartPanel(title, axis, replace(sheet.words.output_axis(indicator), low=0.0))

@@ -20,7 +20,17 @@ PALETTE = (BLUE, RED, GREEN, "#cc79a7", "#e69f00", "#56b4e9", "#8c7a00")
 INK = "#22303c"
 _FIXED = {"female": RED, "male": BLUE, "all": INK, "baseline": INK}
 # Brewer's YlGnBu and RdBu (colorbrewer2.org).
-_RISING = ("#ffffd9", "#c7e9b4", "#7fcdbb", "#41b6c4", "#1d91c0", "#225ea8", "#0c2c84")
+_RISING = (
+    "#ffffd9",
+    "#edf8b1",
+    "#c7e9b4",
+    "#7fcdbb",
+    "#41b6c4",
+    "#1d91c0",
+    "#225ea8",
+    "#253494",
+    "#081d58",
+)
 _BELOW = ("#2166ac", "#4393c3", "#92c5de", "#d1e5f0")
 _ABOVE = ("#fddbc7", "#f4a582", "#d6604d", "#b2182b")
 _NEUTRAL = "#f7f7f7"
@@ -109,6 +119,8 @@ def heat(
     """Colours cover `span`, by default the values. They diverge from `centre` if there is one."""
     x, y, values = grid
     colours, stops = _colour_scale(values if span is None else span, centre)
+    if np.isnan(values).any():
+        sheet.note("Grey cells have no value.")
     if max(values.shape) > MAX_CELLS_A_SIDE:
         sheet.note("The map is thinned for drawing; the table has every value.")
     columns, lines = evenly(len(x), MAX_CELLS_A_SIDE), evenly(len(y), MAX_CELLS_A_SIDE)
@@ -128,9 +140,9 @@ def _colour_scale(values: Floats, centre: float | None) -> tuple[list[str], list
     low, high = (float(known.min()), float(known.max())) if known.size else (0.0, 1.0)
     least = max(1e-6 * max(abs(low), abs(high)) or 1.0, 1e-290)
     if centre is None:
-        unit = 10.0 ** math.floor(math.log10(max(high - low, least) / 3))
-        low = math.floor(low / unit) * unit
-        step = _round_up(max(high - low, least) / 3)
+        unit = 10.0 ** math.floor(math.log10(max(high - low, least) / 4))
+        low = 0.0 if 0 <= low < high / 3 else math.floor(low / unit) * unit
+        step = _round_up(max(high - low, least) / 4)
         return list(_RISING), (low + step * np.arange(len(_RISING)) / 2).tolist()
     below, above = max(centre - low, least), max(high - centre, least)
     if centre == 0:

@@ -79,6 +79,11 @@ def describe(
     chart = _RECIPES[name].draw(sheet, Rows(read(name)))
     sheet.refuse_unused()
     set_ranges(chart.panels)
+    for panel in chart.panels:
+        if not panel.heat and all(
+            None in xy for m in panel.marks for xy in zip(m.x, m.y, strict=True)
+        ):
+            sheet.note(f"{panel.title or 'This'} has no values to draw.")
     chart.subtitle = " · ".join(filter(None, [chart.subtitle, *sheet.scope]))
     chart.notes, chart.selectors = sheet.notes, sheet.selectors
     return chart

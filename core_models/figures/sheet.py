@@ -20,7 +20,7 @@ MAX_PANELS = 12
 MAX_SERIES = 14
 MAX_OPTIONS = 1000
 _AXES = {"x": "Horizontal axis", "y": "Vertical axis"}
-_LEADING_INDICATORS = (
+USUAL_INDICATORS = (
     "hiv_prevalence",
     "hiv_infections",
     "tb_notification_per_100k",
@@ -76,7 +76,7 @@ class Sheet:
 
     def pick(self, rows: Rows, column: str, *preferred: str) -> tuple[Rows, Any]:
         """The rows of one level of a column, and that level."""
-        levels = {_key(level): level for level in rows.levels(column)}
+        levels = {key_of(level): level for level in rows.levels(column)}
         if not levels:
             return rows, None
         options = {key: level_label(column, level) for key, level in levels.items()}
@@ -88,7 +88,7 @@ class Sheet:
         column = next(
             name for name in ("value", "mean", "averted") if name in rows.table.column_names
         )
-        usual = (name for name in _LEADING_INDICATORS if name in rows.levels("indicator"))
+        usual = (name for name in USUAL_INDICATORS if name in rows.levels("indicator"))
         lively = (n for n in usual if np.nan_to_num(rows.where("indicator", n)[column]).any())
         named = self.request.get("indicators") or ()
         return self.pick(rows, "indicator", *named, *islice(lively, 1), "population")
@@ -97,13 +97,13 @@ class Sheet:
         """As `pick`, with the level named under the title unless it says nothing."""
         several = len(rows.levels(column)) > 1
         rows, level = self.pick(rows, column, *preferred)
-        if level is not None and (several or level != "all"):
+        if level is not None and (several or level not in ("all", column)):
             self.scope.append(level_label(column, level))
         return rows
 
     def spread(self, rows: Rows, column: str, most: int, *preferred: str) -> Rows:
         """Every level of a column, unless the reader picks one or there are more than `most`."""
-        levels = {_key(level): level for level in rows.levels(column)}
+        levels = {key_of(level): level for level in rows.levels(column)}
         if not 1 < len(levels) <= most:
             return self.limit(rows, column, *preferred)
         each = EACH if EACH not in levels else "\t"
@@ -128,5 +128,6 @@ class Sheet:
             raise InvalidInput(printable(name), unknown_name("selector", name, self._asked))
 
 
-def _key(level: object) -> str:
+def key_of(level: object) -> str:
+    """A level as the value of a selector."""
     return "any" if level is None else f"{level:.12g}" if isinstance(level, float) else str(level)

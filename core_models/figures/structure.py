@@ -9,7 +9,7 @@ from epicohort.core_models.figures.chart import Chart, ChartAxis, ChartPanel, Ch
 from epicohort.core_models.figures.layouts import bar_panel, describe, facets, largest, line_panel
 from epicohort.core_models.figures.marks import BLUE, RED, heat, pivot
 from epicohort.core_models.figures.rows import Rows
-from epicohort.core_models.figures.sheet import MAX_SERIES, Sheet
+from epicohort.core_models.figures.sheet import MAX_SERIES, USUAL_INDICATORS, Sheet
 from epicohort.core_models.figures.words import level_label, spoken
 
 _MAX_MATRIX_SIDE = 60
@@ -32,7 +32,8 @@ def profile(sheet: Sheet, rows: Rows) -> Chart:
     rows, indicator = sheet.pick_indicator(rows)
     axis = sheet.words.output_axis(indicator)
     if "(people" in axis.label:
-        axis.label = axis.label.removesuffix(")") + ", per year of age)"
+        # A growing population has no steady size, only a steady shape.
+        axis.label = f"{spoken(indicator)} (density by age)"
     return Chart(f"{spoken(indicator)} at equilibrium", _by_age(sheet, rows, axis))
 
 
@@ -85,7 +86,8 @@ def _bare(column: str) -> str:
 def states(sheet: Sheet, rows: Rows) -> Chart:
     names = [name for name in rows.table.column_names if name not in ("state", "stable")]
     names = [name for name in names if rows.table[name].type == "double"]
-    indicator = sheet.choose_name("indicator", names, "hiv_prevalence")
+    usual = [*USUAL_INDICATORS, *getattr(sheet.words.model, "indicators", ())]
+    indicator = sheet.choose_name("indicator", names, next((n for n in usual if n in names), None))
     stability = {True: " (stable)", False: " (unstable)", None: ""}
     stable = rows.labels("stable") if "stable" in rows else [None] * len(rows)
     pairs = zip(rows.labels("state"), stable, strict=True)

@@ -45,7 +45,7 @@ def grid(sheet: Sheet, rows: Rows) -> Chart:
             == "map"
         )
     if "error" in rows:
-        sheet.note("Points that failed are left blank; the column 'error' says why.")
+        sheet.note("Some points failed; the column 'error' says why.")
     if as_map:
         panels = [_map(sheet, rows, roots, output, x, y, traced=not fixed) for output in outputs]
     else:

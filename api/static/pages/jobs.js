@@ -45,7 +45,7 @@ function jobRow(job, titles) {
 export async function jobsPage({ query, signal }) {
   const filters = { status: query.get("status"), model: query.get("model"), schedule: query.get("schedule") };
   const address = withQuery("/v1/jobs", { ...filters, cursor: query.get("cursor") });
-  const [first, models] = await Promise.all([get(address, signal), get("/v1/models", signal)]);
+  const [first, models] = await Promise.all([get(address, signal), get("/v1/models?limit=1000", signal)]);
   const titles = new Map(models.items.map((model) => [model.id, model.title]));
   const list = table(
     "Jobs",

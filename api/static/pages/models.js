@@ -32,7 +32,10 @@ function card(model, examples) {
 }
 
 export async function modelsPage({ signal }) {
-  const [models, examples] = await Promise.all([get("/v1/models", signal), get("/v1/examples", signal)]);
+  const [models, examples] = await Promise.all([
+    get("/v1/models?limit=1000", signal),
+    get("/v1/examples", signal),
+  ]);
   const cards = models.items.map((model) =>
     card(
       model,
