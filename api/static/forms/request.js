@@ -7,6 +7,7 @@ import { fieldsOf, resolve } from "./schema.js";
 import { vocabulary } from "./vocabulary.js";
 
 const CHANGES = ["parameter_set", "posterior", "presets", "interventions"];
+const AT_ONE_MOMENT = ["r0", "equilibrium", "sweep"];
 const RARE = [
   "tolerance",
   "step",
@@ -50,6 +51,11 @@ function defaultOf(name, model, stored, request) {
 export function requestForm(document, model, kind, stored, request) {
   const schema = requestSchemas(document).get(kind);
   const { kind: _, model: __, ...properties } = schema.properties;
+  if (kind === "sensitivity") {
+    // Its outputs are summaries of all ages, so these would have no effect.
+    delete properties.age_groups;
+    delete properties.indicators;
+  }
   const context = vocabulary(document.components.schemas, model, kind, stored);
   const fields = fieldsOf({ ...schema, properties }, request, context);
   const byName = new Map(fields);
@@ -57,8 +63,9 @@ export function requestForm(document, model, kind, stored, request) {
     start: model.start_time,
     time: model.start_time,
     end: model.default_end,
-    tolerance: model.default_tolerance,
+    tolerance: AT_ONE_MOMENT.includes(kind) ? model.default_tolerance : model.projection_tolerance,
   };
+  if (kind === "stochastic") delete placeholders.tolerance;
   for (const [name, value] of Object.entries(placeholders)) {
     if (byName.has(name) && value != null) byName.get(name).input.placeholder = number(value);
   }
