@@ -148,5 +148,20 @@ def _history() -> list[Row]:
     ]
 
 
+def _tb_history() -> list[Row]:
+    result = compute(kind="run", model="national_hiv_tb", end=2005, output_step=20)
+    notified = result.frame("series").query(
+        "indicator == 'tb_notification_per_100k' and sex == 'all' and age_group == 'all'"
+    )
+    return [
+        Row(
+            "TB notifications per 100,000 in 1985; in 2005",
+            "about 200 before HIV; figure only",
+            "; ".join(f"{value:.0f}" for value in notified.value),
+            "somewhat high, unfitted",
+        )
+    ]
+
+
 def rows() -> list[Row]:
-    return [*_inputs(), *_thresholds(), *_history()]
+    return [*_inputs(), *_thresholds(), *_history(), *_tb_history()]

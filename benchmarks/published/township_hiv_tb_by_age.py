@@ -97,13 +97,13 @@ def rows() -> list[Row]:
         Row(
             "Peak age of TB in 1996; 2004",
             "40-49; younger",
-            joined(history["tb_peak_age"], years, ".1f"),
+            joined(history["peak_tb_notification_age"], years, ".1f"),
             "**The shift is not reproduced**",
         ),
         Row(
             "The same with `pretorius2009_adjusted`, in 1984; 1996",
             "",
-            joined(adjusted["tb_peak_age"], (1984, 1996), ".1f"),
+            joined(adjusted["peak_tb_notification_age"], (1984, 1996), ".1f"),
             "A shift from old to young, but too early",
         ),
         Row(

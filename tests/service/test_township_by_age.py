@@ -18,4 +18,4 @@ def test_history_meets_the_reference_over_http(sqlite_service):
     ]
     assert summary["final_weighted_hiv_prevalence"] == pytest.approx(0.198, rel=0.02)
     assert summary["final_weighted_tb_notification_per_100k"] == pytest.approx(1278.2, rel=0.02)
-    assert summary["final_tb_peak_age"] == pytest.approx(28.1, abs=0.25)
+    assert summary["final_peak_tb_notification_age"] == pytest.approx(28.1, abs=0.25)

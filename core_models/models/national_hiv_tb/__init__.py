@@ -37,7 +37,7 @@ from epicohort.core_models.models.national_hiv_tb.thresholds import (
 from epicohort.core_models.parameters import Intervention, ParameterSet, Preset, Timeline
 from epicohort.core_models.results import Result
 
-USUAL_STEP = 0.5
+_USUAL_STEP, _USUAL_TOLERANCE = 0.5, 0.01
 _COARSEST_STEP = 2.0
 _TEST_AND_TREAT = {"parameter": "test_and_treat_rate", "start": 2010, "set": 1, "ramp_years": 0.25}
 _ANTENATAL = {1990: 0.008, 1995: 0.104, 1998: 0.228, 2001: 0.248, 2005: 0.302, 2006: 0.291}
@@ -118,7 +118,8 @@ class NationalHivTb(SpectralModel[NationalParameters]):
     indicators = MappingProxyType(INDICATORS)
     equilibrium_outputs = MappingProxyType(equilibrium.OUTPUTS)
     structural = STRUCTURAL
-    default_tolerance = 0.01
+    default_tolerance = 1e-3
+    projection_tolerance = _USUAL_TOLERANCE
     default_years = 45.0
     seconds_per_point = 0.02
     seconds_per_equilibrium = 2.0
@@ -156,7 +157,7 @@ class NationalHivTb(SpectralModel[NationalParameters]):
         self, timeline: Timeline, times: Floats, age_groups: Sequence[AgeGroup], accuracy: Accuracy
     ) -> Projection:
         p = timeline.base
-        grid = grid_for(p, step_for(accuracy, USUAL_STEP, self.default_tolerance, 2 * FINEST_STEP))
+        grid = grid_for(p, step_for(accuracy, _USUAL_STEP, _USUAL_TOLERANCE, 2 * FINEST_STEP))
         if p.tb:
             projection = NationalPopulation(timeline, grid, p.start_year).project(times, age_groups)
             prevalence = projection.series[SeriesKey("tb_prevalence_per_100k")]

@@ -1,7 +1,7 @@
 """The next-generation operator of HIV, without TB or where TB is endemic."""
 
 from functools import lru_cache
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
@@ -37,21 +37,51 @@ TRANSMISSION = (
     "prep_efficacy",
 )
 """The parameters that act on new infections alone, and not on their course."""
+# Only the search for a growth rate, far from its answer, comes near this.
+_LARGEST_LOG = 200.0
 
 
-def _course(equations: Equations, tb_force: float) -> Floats:
-    """`[TB state at infection, sex, whole steps since]`: the chance of being alive and untreated,
-    plus that of being on ART times its infectiousness.
+class Course(NamedTuple):
+    """Infectiousness by `[TB state at infection, sex, step since then]`: the chance of being alive
+    and untreated, plus that of being on ART times its infectiousness.
 
     Deaths from other causes are left out, and nothing else about those with HIV depends on age.
     """
+
+    log_means: Floats
+    falls: Floats
+    """Of its logarithm, within each step."""
+
+    def weights(self, count: int, discount: float) -> Floats:
+        """Of the first `count` whole steps, in an integral with a `discount` for each step.
+
+        Unlike the trapezoid rule's, they stay accurate when an infection is shorter than a step.
+        """
+        own = self.falls[..., :count]
+        falls = own + discount
+        logs = np.minimum(self.log_means[..., :count] - discount * np.arange(count), _LARGEST_LOG)
+        totals = np.exp(logs) * _mean_decay(falls) / _mean_decay(own)
+        away = np.where(abs(falls) < 1e-4, 1.0, falls)
+        late = totals * np.where(abs(falls) < 1e-4, 0.5 - falls / 12, 1 / away - 1 / np.expm1(away))
+        weights = totals - late
+        weights[..., 1:] += late[..., :-1]
+        return weights
+
+
+def _mean_decay(falls: Floats) -> Floats:
+    """The mean of exp(-fall t) for t from 0 to 1."""
+    return np.divide(-np.expm1(-falls), falls, out=np.ones(falls.shape), where=falls != 0)
+
+
+def _course(equations: Equations, tb_force: float) -> Course:
     rates, grid, states = equations.hiv, equations.grid, equations.states
     shape, slots = (len(states), 2, grid.count), rates.testing.shape[1]
     residual, dropout = rates.art_infectiousness.item(), rates.dropout.item()
+    slot_of_step = np.minimum(np.arange(grid.count) + 1, slots - 1)
     if not tb_force and (not rates.testing.any() or residual == dropout == 0):
-        exits = (rates.testing + rates.lethality)[:, np.minimum(np.arange(grid.count), slots - 1)]
-        exits[:, 0] = 0.0
-        return np.broadcast_to(np.exp(-grid.step * exits.cumsum(axis=1)), shape)
+        exits = grid.step * (rates.testing + rates.lethality)[:, slot_of_step]
+        falls = np.broadcast_to(exits, shape)
+        return Course(falls - falls.cumsum(axis=-1) + np.log(_mean_decay(falls)), falls)
 
     def along_the_course(flow: Flow) -> Flow:
         if flow.source not in equations.clocks:
@@ -60,7 +90,7 @@ def _course(equations: Equations, tb_force: float) -> Floats:
         if dropout:
             return flow._replace(rate=by_slot[:, None])
         # Nobody's clock restarts, so the cell tells the slot.
-        return flow._replace(rate=by_slot[np.minimum(np.arange(grid.count) + 1, slots - 1), :, 0].T)
+        return flow._replace(rate=by_slot[slot_of_step, :, 0].T)
 
     infected = {compartment(name, state) for name in (UNTREATED, ON_ART) for state in states}
     flows = [
@@ -73,11 +103,12 @@ def _course(equations: Equations, tb_force: float) -> Floats:
     within = np.zeros(shape)
     for name, held in years.items():
         within += held.reshape(-1, *shape).sum(axis=0) * (1.0 if name in starts else residual)
-    return (within + np.concatenate([within[..., :1], within[..., :-1]], axis=-1)) / 2
+    logs = np.log(within + 1e-300)
+    return Course(np.where(within > 0, logs, -np.inf), -np.diff(logs, append=logs[..., -1:]))
 
 
 @lru_cache(maxsize=8)
-def _hosts(p: NationalParameters, time: float, grid: AgeGrid) -> tuple[Floats, Floats, Floats]:
+def _hosts(p: NationalParameters, time: float, grid: AgeGrid) -> tuple[Floats, Floats, Course]:
     """The people `[TB state, sex, cell]` whom HIV meets; those `[sex, cell]` who would be there if
     TB killed nobody, at the same growth; and the course of an infection."""
     alone = Equations(p, grid, time, with_hiv=False)
@@ -104,9 +135,7 @@ def hiv_generation(p: NationalParameters, time: float, grid: AgeGrid, with_tb: b
     rates = Equations(p, grid, time).hiv
     # Without these, a change to any of them finds the hosts in the cache.
     unprotected = p.adjusted(dict.fromkeys(TRANSMISSION, (0.0, 0.0)))
-    by_state, surviving, courses = _hosts(
-        unprotected.model_copy(update={"tb": with_tb}), time, grid
-    )
+    by_state, surviving, course = _hosts(unprotected.model_copy(update={"tb": with_tb}), time, grid)
     people = by_state.sum(axis=0)
     women = _cells_with(rates.partner_rate[0])
     shares = partner_shares(p.mixing, grid).shares[women]
@@ -116,8 +145,7 @@ def hiv_generation(p: NationalParameters, time: float, grid: AgeGrid, with_tb: b
     def infections(contacts: Floats, sex: int, cells: slice, rate: float) -> Floats:
         """`contacts[partner, own age]`, summed over the life that follows infection at each age."""
         count, alive = contacts.shape[1], surviving[sex, cells]
-        weights = grid.step * courses[:, sex, :count] * np.exp(-rate * grid.step * np.arange(count))
-        weights[:, 0] /= 2
+        weights = grid.step * course.weights(count, rate * grid.step)[:, sex]
         later = sliding_window_view(np.pad(weights, ((0, 0), (count - 1, 0))), count, axis=1)
         states = divide(by_state[:, sex, cells], people[sex, cells])
         lived = np.einsum("sya,sa->ya", later[..., ::-1], states)

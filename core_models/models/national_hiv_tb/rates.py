@@ -95,7 +95,7 @@ def hiv_rates(read: Tabulator) -> HivRates:
 @lru_cache(maxsize=4)
 def partner_shares(kernel: Kernel, grid: AgeGrid) -> Mixing:
     """`[her cell, his cell]`."""
-    return mixing_matrix(kernel, grid.centres, grid.edges)
+    return mixing_matrix(kernel, grid.centres, grid.edges, own_edges=grid.edges)
 
 
 def survivors(p: NationalParameters, read: Tabulator) -> Floats:

@@ -114,7 +114,7 @@ def _by_state(values: People, grid: AgeGrid) -> dict[str, Any]:
 _number = partial(ReproductionNumber, finest_step=FINEST_STEP, grid=grid_for)
 HIV = _number(
     partial(hiv_generation, with_tb=False),
-    lambda p: 0.5,
+    lambda p: 1.0,
     name="r0_hiv",
     growth_name="growth_rate_hiv",
     infection="hiv",

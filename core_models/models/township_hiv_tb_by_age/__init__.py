@@ -21,7 +21,7 @@ from epicohort.core_models.models.township_hiv_tb_by_age.projection import INDIC
 from epicohort.core_models.parameters import Timeline
 from epicohort.core_models.results import Notice, Result
 
-_USUAL_STEP, _USUAL_TOLERANCE = 0.25, 5e-3
+_USUAL_STEP, _USUAL_TOLERANCE = 0.2, 3e-3
 _COARSEST_STEP = 2.0
 
 
@@ -113,7 +113,7 @@ class TownshipHivTbByAge(SpectralModel[ByAgeParameters]):
     ) -> Projection:
         base = timeline.base
         usual = min(_USUAL_STEP, thresholds.coarsest_step(base) / 2)
-        grid = grid_for(base, step_for(accuracy, usual, _USUAL_TOLERANCE, thresholds.FINEST_STEP))
+        grid = grid_for(base, step_for(accuracy, usual, _USUAL_TOLERANCE, _USUAL_STEP / 4))
         projection = Township(timeline, grid, base.hiv_start_year).project(times, age_groups)
         projection.warnings += _notices(base)
         return projection

@@ -33,7 +33,7 @@ def grid_for(parameters: ByAgeParameters, step: float) -> AgeGrid:
 
 @lru_cache(maxsize=4)
 def _partner_shares(kernel: Kernel, grid: AgeGrid, sampled: bool) -> Mixing:
-    return mixing_matrix(kernel, grid.centres, grid.edges, sampled=sampled)
+    return mixing_matrix(kernel, grid.centres, grid.edges, sampled=sampled, own_edges=grid.edges)
 
 
 class Forces(NamedTuple):

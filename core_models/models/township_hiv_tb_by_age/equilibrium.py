@@ -37,7 +37,8 @@ from epicohort.core_models.results import Notice, Result, table
 
 _STEADY = [name for name in INDICATORS if not name.startswith(("cumulative_", "lifetime_"))]
 OUTPUTS = {name: INDICATORS[name] for name in _STEADY} | {
-    "relative_error": Quantity("Estimated numerical error of HIV prevalence and TB incidence")
+    "hiv_prevalence_error": Quantity("Estimated absolute numerical error of hiv_prevalence"),
+    "relative_error": Quantity("Estimated numerical error of HIV prevalence and TB incidence"),
 }
 _JUDGED = ("hiv_prevalence", "tb_incidence_per_100k")
 _SOLVERS: Mapping[str, thresholds.Resident] = {
@@ -89,11 +90,12 @@ def _refined(name: str, parameters: ByAgeParameters, time: float, accuracy: Accu
         limits = {key: extrapolate([level.values[key] for level in levels]) for key in _STEADY}
         judged = [limits[key] for key in _JUDGED if limits[key].value]
         error = max((limit.error / abs(limit.value) for limit in judged), default=0.0)
+        absolute = {"hiv_prevalence_error": limits["hiv_prevalence"].error}
         if accuracy.step:
-            return _Solved(levels[0], levels[0].values, error)
+            return _Solved(levels[0], levels[0].values | absolute, error)
         if error <= accuracy.tolerance or grid.step / 4 < thresholds.FINEST_STEP:
             break
-    values = dict(levels[-1].values)
+    values = levels[-1].values | absolute
     if len({level.name for level in levels[-2:]}) == 1:
         values |= {key: max(limits[key].value, 0.0) for key in _STEADY if key != PEAK_AGE}
     return _Solved(levels[-1], values, error)
@@ -139,7 +141,7 @@ def equilibrium(parameters: ByAgeParameters, time: float, accuracy: Accuracy) ->
     }
     warnings = [
         Notice(
-            "coarse_step" if accuracy.step else "not_converged",
+            "step_too_coarse" if accuracy.step else "not_converged",
             f"At a step of {solved.shown.model.grid.step:.3g} years the relative error of {name} "
             f"is about {solved.error:.2g}, past the tolerance of {accuracy.tolerance:g}.",
         )

@@ -38,9 +38,10 @@ from epicohort.core_models.models.township_hiv_tb_by_age.parameters import ByAge
 from epicohort.core_models.models.township_hiv_tb_by_age.steady import steady_people, tb_alone
 from epicohort.core_models.parameters import Timeline
 
-PEAK_AGE = "tb_peak_age"
+PEAK_AGE = "peak_tb_notification_age"
 _PEAK_AGES = (10.0, 70.0)
 _FLAT = 1.2
+_SMOOTHING_YEARS = 0.5
 _WEIGHTED = common("hiv_prevalence", "tb_notification_per_100k", "tb_incidence_per_100k")
 _WHO = ("People never at risk of HIV", "HIV-negative people at risk", "HIV-positive people")
 INDICATORS = {
@@ -55,8 +56,8 @@ INDICATORS = {
         for name, plain in _WEIGHTED.items()
     },
     PEAK_AGE: Quantity(
-        "Age from 10 to 70 with the highest TB notification rate; null if it is within 20% of the "
-        "lowest",
+        "Age from 10 to 70 with the highest TB notification rate, smoothed over half a year "
+        "either side; null if it is within 20% of the lowest",
         "years",
     ),
     **{
@@ -68,8 +69,14 @@ INDICATORS = {
 
 
 def peak_age(grid: AgeGrid, rates: Floats) -> float:
-    """The top of the parabola through the highest cell and its neighbours."""
-    ages = grid.centres
+    """The top of the parabola through the highest cell and its neighbours, after smoothing.
+
+    The cohort that brings HIV is a sharp ridge. Unsmoothed, the peak would sit on its edge in the
+    early years, where a grid finds it to first order only.
+    """
+    ages, reach = grid.centres, round(6 * _SMOOTHING_YEARS / grid.step)
+    bell = np.exp(-((np.arange(-reach, reach + 1) * grid.step / _SMOOTHING_YEARS) ** 2) / 2)
+    rates = np.convolve(rates, bell, "same") / np.convolve(np.ones(grid.count), bell, "same")
     cells = np.flatnonzero((ages > _PEAK_AGES[0]) & (ages < min(_PEAK_AGES[1], ages[-1])))
     top = cells[np.argmax(rates[cells])]
     if not rates[top] > _FLAT * rates[cells].min():

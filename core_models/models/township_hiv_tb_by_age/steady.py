@@ -7,14 +7,13 @@ import numpy as np
 
 from epicohort.core_models.arrays import Floats
 from epicohort.core_models.engines.cohorts import AgeGrid, People, life_course, settle
+from epicohort.core_models.models._endemic_tb import EXTINCT, highest_steady_force
 from epicohort.core_models.models._life_course import LifeCourse
 from epicohort.core_models.models._township import TbCourse
 from epicohort.core_models.models.township_hiv_tb_by_age.equations import Equations, Forces
 from epicohort.core_models.models.township_hiv_tb_by_age.parameters import ByAgeParameters
 
 _TOLERANCE = 1e-11
-# A force of infection that has fallen below this, per year, is dying out.
-_EXTINCT = 1e-8
 _MAX_ITERATIONS = 1000
 _SURVIVAL = ("survival_constant", "survival_exponent", "max_age")
 _OF_TB = (*_SURVIVAL, *TbCourse.model_fields)
@@ -64,28 +63,20 @@ def _settled(parameters: ByAgeParameters, grid: AgeGrid, first_tb_force: float) 
     def update(vector: Floats) -> Floats:
         hiv, tb = equations.forces(steady_people(equations, Forces(vector[:-1], vector[-1])))
         hiv = np.broadcast_to(hiv, grid.count)
-        return np.append(hiv * (hiv.max() >= _EXTINCT), tb * (tb >= _EXTINCT))
+        return np.append(hiv * (hiv.max() >= EXTINCT), tb * (tb >= EXTINCT))
 
     guess = np.append(equations.hiv_risk, first_tb_force)
     found = settle(
-        update, guess, _TOLERANCE, damping=0.8, negligible=_EXTINCT, max_iterations=_MAX_ITERATIONS
+        update, guess, _TOLERANCE, damping=0.8, negligible=EXTINCT, max_iterations=_MAX_ITERATIONS
     )
     return Forces(found[:-1], float(found[-1]))
 
 
 @lru_cache(maxsize=32)
 def _highest_tb(parameters: ByAgeParameters, grid: AgeGrid) -> Forces:
-    from scipy.optimize import brentq
-
     equations = Equations(parameters, grid)
 
-    def surplus(force: float) -> float:
-        return equations.forces(steady_people(equations, Forces(tb=force))).tb / force - 1
+    def resulting(force: float) -> float:
+        return equations.forces(steady_people(equations, Forces(tb=force))).tb
 
-    # No force can pass the transmission rate. Reinfection can give two roots: look from above.
-    upper = parameters.tb_transmission_rate
-    while (lower := upper / 2) > _EXTINCT:
-        if surplus(lower) > 0:
-            return Forces(tb=brentq(surplus, lower, upper, xtol=1e-20, rtol=1e-13))
-        upper = lower
-    return Forces()
+    return Forces(tb=highest_steady_force(resulting, parameters.tb_transmission_rate))

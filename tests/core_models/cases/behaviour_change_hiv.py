@@ -1,8 +1,12 @@
 from tests.core_models.cases import Case, Growth
 
-# A slower epidemic than the published one, with each scenario part of the way in force.
+# A slower epidemic than the published one, among fewer cohorts and classes, with each scenario part
+# of the way in force.
 _PARAMETERS = {
-    "activity_ratio": 2.2,
+    "activity_class_shares": [0.7, 0.2, 0.1],
+    "last_active_age": 31,
+    "fertility": {"age": [0, 16, 32], "values": [0, 0.3, 0], "interpolation": "step"},
+    "activity_ratio": 3,
     "seed_prevalence": 0.1,
     "debut_delay_years": 1.5,
     "recouped_share": 0.5,

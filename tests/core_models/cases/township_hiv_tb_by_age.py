@@ -7,6 +7,7 @@ _TB_ALONE = {"initial_tb_cases": 1e-20, "initial_hiv_infections": 0}
 CASE = Case(
     compartments=tuple(COMPARTMENTS),
     transmission=("hiv_risk_scale", "tb_transmission_rate"),
+    parameters={"max_age": 50},
     step=1.0,
     order=2,
     # The projection and the operator have different second-order errors at these steps.

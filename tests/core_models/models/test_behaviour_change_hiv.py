@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 
 from epicohort.core_models import InvalidInput, compute
+from epicohort.core_models.models.behaviour_change_hiv.projection import Exposure
 
 MODEL = "behaviour_change_hiv"
 SEXES = ("female", "male")
@@ -120,16 +121,23 @@ def test_delay_buys_more_where_young_women_are_more_susceptible():
     assert falls(result)[0] == pytest.approx(11.3, abs=0.1)
 
 
-def test_among_peers_only_infected_infants_keep_the_epidemic_going():
+def test_among_peers_only_infected_infants_keep_the_epidemic_going(monkeypatch):
     def prevalence(preset, **parameters):
         return run(presets=[preset], parameters=parameters)["hiv_prevalence", "all", "15-49"]
 
     without = prevalence("peers_only", mother_to_child_probability=0)
     assert without[5] == pytest.approx(0.022, abs=5e-4)
     assert without[30] == 0
-    # The reference's midpoint rule is 4% short of the converged value at its step of 0.1.
-    assert prevalence("peers_only")[30] == pytest.approx(0.056 * 1.04, rel=0.01)
     assert prevalence("peers_and_neighbours")[30] == pytest.approx(0.11, abs=5e-3)
+
+    # The reference's value is of its midpoint rule at this step, which has not converged.
+    def midpoint(self, years):
+        return -np.expm1(-years * self.force(years / 2 * self.force()))
+
+    ours = prevalence("peers_only")[30]
+    monkeypatch.setattr(Exposure, "infected_share", midpoint)
+    assert prevalence("peers_only")[30] == pytest.approx(0.056, abs=5e-4)
+    assert ours > 0.056
 
 
 def test_marriage_calculation():

@@ -349,6 +349,21 @@ def test_tb_starts_at_its_steady_state_however_close_to_its_threshold():
     assert further / nearer == pytest.approx(2, rel=0.01)
 
 
+@pytest.mark.parametrize("residual", [0, 1e-9])
+def test_r0_stays_accurate_when_infections_are_shorter_than_a_step(residual):
+    # Nobody ages during so short an infection, so R0 is in proportion to its length.
+    fast, faster = (
+        numbers({"testing_rate": rate, "art_infectiousness_share": residual}, "r0_hiv")
+        for rate in (8, 12)
+    )
+    assert 8 * fast == pytest.approx(12 * faster, rel=2e-3)
+
+
+def test_testing_lowers_the_growth_rate_by_its_own_rate_up_to_its_limit():
+    plain, tested = (numbers({"testing_rate": g}, "growth_rate_hiv", step=1) for g in (0, 12))
+    assert tested == pytest.approx(plain - 12, abs=1e-6)
+
+
 def test_quickly_starting_and_leaving_art_is_like_half_the_infectiousness_and_mortality():
     cycling = {"testing_rate": 12, "art_dropout_rate": 12, "hiv_mortality_rate": 0.1}
     halved = numbers({"hiv_mortality_rate": 0.05}, "r0_hiv") / 2

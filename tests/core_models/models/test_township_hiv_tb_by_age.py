@@ -6,7 +6,9 @@ import numpy as np
 import pytest
 
 from epicohort.core_models import InvalidInput, compute
+from epicohort.core_models.engines.cohorts import AgeGrid
 from epicohort.core_models.jobs import prepare
+from epicohort.core_models.models.township_hiv_tb_by_age.projection import peak_age
 
 MODEL = "township_hiv_tb_by_age"
 NO_HIV = {"initial_hiv_infections": 0}
@@ -80,13 +82,26 @@ def test_history_meets_the_reference():
         assert found == pytest.approx(prevalence, rel=0.02, abs=0.1)
         found = series[f"{prefix}tb_notification_per_100k"]
         np.testing.assert_allclose(found, notifications, rtol=0.02)
-    np.testing.assert_allclose(series.tb_peak_age, [np.nan, 26.6, 27.4, 28.1, 26.2], atol=0.25)
+    np.testing.assert_allclose(
+        series.peak_tb_notification_age, [np.nan, 26.6, 27.4, 28.1, 26.2], atol=0.25
+    )
 
 
 def test_default_run_is_within_its_tolerance():
-    result = compute(kind="run", model=MODEL, end=2005)
+    # The error is largest during the take-off.
+    result = compute(kind="run", model=MODEL, end=1996)
     assert result.warnings == []
-    assert result.summary["step_error"] > 0
+    assert 0 < result.summary["step_error"] < 3e-3
+
+
+def test_peak_age_converges_at_second_order_beside_a_ridge():
+    def found(step):
+        grid = AgeGrid.covering(0, 90, step)
+        return peak_age(grid, 2 - ((grid.centres - 27) / 60) ** 2 + 0.1 * grid.between(24, 25))
+
+    coarse, middle, fine = map(found, (1 / 4, 1 / 8, 1 / 16))
+    assert 24.5 < fine < 24.6
+    assert abs(coarse - middle) > 3 * abs(middle - fine)
 
 
 def test_steady_states_meet_the_reference():
@@ -122,6 +137,7 @@ def test_a_long_run_ends_at_the_equilibrium():
     ],
 )
 def test_equilibrium_lists_the_states_that_exist(parameters, reached, others):
+    parameters = parameters | {"max_age": 50}
     result = compute(kind="equilibrium", model=MODEL, parameters=parameters, tolerance=0.05)
     assert result.summary["state"] == reached
     stable = result.frame("states").set_index("state").stable.to_dict()
@@ -216,3 +232,9 @@ def test_impossible_requests_are_refused(fields, field):
     with pytest.raises(InvalidInput) as caught:
         compute(fields, kind="run", model=MODEL)
     assert caught.value.problems[0].field == field
+
+
+def test_the_usual_calibration_improves_on_the_published_values():
+    summary = compute(kind="calibration", model=MODEL, step=2, starts=1, samples=0).summary
+    assert summary["log_likelihood"] > summary["initial_log_likelihood"] + 1
+    assert 0.05 < summary["hiv_risk_scale"] < 0.2
