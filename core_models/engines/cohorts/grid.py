@@ -102,4 +102,4 @@ def shifted(people: Floats, share: float = 1.0, axis: int = -1) -> tuple[Floats,
     else:
         after = before * (1 - share)
         after[..., 1:] += share * before[..., :-1]
-    return after.swapaxes(axis, -1), share * people.take(-1, axis)
+    return after.swapaxes(axis, -1), share * np.asarray(people.take(-1, axis))

@@ -10,8 +10,9 @@ from typing import Any
 import pyarrow as pa
 
 from epicohort.core_models import progress
-from epicohort.core_models.engines.spectral.elasticities import elasticities
+from epicohort.core_models.engines.spectral.elasticities import elasticities, left_vectors
 from epicohort.core_models.engines.spectral.generation import ReproductionNumber
+from epicohort.core_models.engines.spectral.perron import Stalled
 from epicohort.core_models.engines.spectral.solver import Refined, Solver
 from epicohort.core_models.engines.spectral.tables import AGE_STEP, generation_tables, stacked
 from epicohort.core_models.errors import ComputationFailed, InvalidInput
@@ -111,26 +112,54 @@ class SpectralModel(Model[P]):
             except ComputationFailed as error:
                 result.warnings.append(Notice("no_growth_rate", str(error)))
 
+        for output, found in refined.items():
+            result.solver[f"{output}_step"] = float(found.levels[-1].step)
+            if not found.converged:
+                code = "not_converged" if accuracy.step is None else "step_too_coarse"
+                result.warnings.append(Notice(code, _shortfall(output, found, accuracy)))
+        try:
+            return self._tables(solver, parameters, time, refined)
+        except Stalled:
+            message = (
+                f"{number.name} is certified, but its tables and elasticities are left out: "
+                "mixing by age is too narrow for its eigenvectors to settle."
+            )
+            result.warnings.append(Notice("no_tables", message))
+            return []
+
+    def _tables(
+        self, solver: Solver, parameters: P, time: float, refined: Mapping[str, Refined]
+    ) -> list[tuple[str, pa.Table]]:
+        number, accuracy = solver.number, solver.accuracy
+        radius = refined[number.name]
+        names = self._elastic(number, parameters)
+        lefts = {
+            output: left_vectors(number, found, of_growth=found is not radius)
+            for output, found in refined.items()
+            if names and found.value != 0
+        }
         level = radius.levels[-1]
         if accuracy.step is None and level.step > AGE_STEP and not number.orders:
             level = solver.radius_at(parameters, time, max(AGE_STEP, number.finest(parameters)))
-        parts = list(generation_tables(level.generation, level.vector).items())
+        left = lefts[number.name][-1] if number.name in lefts else None
+        parts = list(generation_tables(level.generation, level.vector, left).items())
         if number.infection:
             parts = [
                 (name, part.append_column("infection", pa.repeat(number.infection, len(part))))
                 for name, part in parts
             ]
 
-        names = self._elastic(number, parameters)
         for index, (output, found) in enumerate(refined.items()):
-            result.solver[f"{output}_step"] = float(found.levels[-1].step)
-            if not found.converged:
-                code = "not_converged" if accuracy.step is None else "step_too_coarse"
-                result.warnings.append(Notice(code, _shortfall(output, found, accuracy)))
-            if names and found.value != 0:
+            if output in lefts:
                 with progress.portion(index / len(refined), (index + 1) / len(refined)):
                     values = elasticities(
-                        number, found, parameters, time, names, of_growth=found is not radius
+                        number,
+                        found,
+                        lefts[output],
+                        parameters,
+                        time,
+                        names,
+                        of_growth=found is not radius,
                     )
                 columns = {"output": [output] * len(names), "parameter": names}
                 parts.append(("elasticities", table(columns | {"elasticity": values})))

@@ -12,17 +12,29 @@ import numpy as np
 from epicohort.core_models import progress
 from epicohort.core_models.arrays import Floats
 from epicohort.core_models.engines.spectral.generation import Generation, ReproductionNumber
-from epicohort.core_models.engines.spectral.perron import perron, stretched
+from epicohort.core_models.engines.spectral.perron import VECTOR_TOLERANCE, perron, stretched
 from epicohort.core_models.engines.spectral.solver import Level, Refined
 from epicohort.core_models.parameters import Parameters
 
 _NUDGE = 1e-5
-_VECTOR_TOLERANCE = 1e-9
+
+
+def left_vectors(
+    number: ReproductionNumber, refined: Refined, *, of_growth: bool = False
+) -> list[Floats]:
+    """On each grid that the value is extrapolated from, starting from the one before."""
+    vectors: list[Floats] = []
+    for level in refined.levels if number.orders else refined.levels[-1:]:
+        transposed = level.generation.discounted(level.value if of_growth else 0.0).T
+        start = stretched(vectors[-1], transposed) if vectors else None
+        vectors.append(perron(transposed, start, VECTOR_TOLERANCE).vector)
+    return vectors
 
 
 def elasticities(
     number: ReproductionNumber,
     refined: Refined,
+    lefts: Sequence[Floats],
     parameters: Parameters,
     time: float,
     names: Sequence[str],
@@ -30,11 +42,9 @@ def elasticities(
     of_growth: bool = False,
 ) -> Floats:
     """d log(output) / d log(parameter) for each name. A curve is scaled as a whole."""
-    levels = refined.levels if number.orders else refined.levels[-1:]
-    slopes, left = [], None
-    for index, level in enumerate(levels):
-        transposed = level.generation.discounted(level.value if of_growth else 0.0).T
-        left = perron(transposed, stretched(left, transposed), _VECTOR_TOLERANCE).vector
+    levels = refined.levels[-len(lefts) :]
+    slopes = []
+    for index, (level, left) in enumerate(zip(levels, lefts, strict=True)):
         with progress.portion(index / len(levels), (index + 1) / len(levels)):
             slopes.append(_slopes(number, level, left, parameters, time, names, of_growth))
     slope = slopes[-1]
@@ -54,7 +64,7 @@ def _slopes(
 ) -> Floats:
     """d output / d log(parameter) on one grid."""
     rate = level.value if of_growth else 0.0
-    right = perron(level.generation.discounted(rate), level.vector, _VECTOR_TOLERANCE).vector
+    right = perron(level.generation.discounted(rate), level.vector, VECTOR_TOLERANCE).vector
     overlap = left @ right
 
     def radius(generation: Generation, at: float = rate) -> float:

@@ -21,6 +21,8 @@ from epicohort.core_models.engines.spectral.operators import (
 )
 from epicohort.core_models.errors import ComputationFailed
 
+VECTOR_TOLERANCE = 1e-9
+"""For an eigenvector that is wanted for its own sake."""
 # Up to this size a factorisation costs less than Arnoldi's method does in Python.
 _SMALL = 200
 # Of Arnoldi's method, on an operator too large to factorise. Each is 35 to 96 applications.

@@ -9,7 +9,7 @@ import pyarrow as pa
 from epicohort.core_models.arrays import Floats, Integers
 from epicohort.core_models.engines.spectral.generation import Block, Generation
 from epicohort.core_models.engines.spectral.operators import Action, Operator
-from epicohort.core_models.engines.spectral.perron import perron
+from epicohort.core_models.engines.spectral.perron import VECTOR_TOLERANCE, perron
 from epicohort.core_models.results import table
 
 AGE_STEP = 0.25
@@ -33,14 +33,17 @@ class _Cells(NamedTuple):
         return np.bincount(self.cell_of, values[self.entries]).astype(float)
 
 
-def generation_tables(generation: Generation, start: Floats | None) -> dict[str, pa.Table]:
+def generation_tables(
+    generation: Generation, start: Floats | None, left_start: Floats | None
+) -> dict[str, pa.Table]:
     """The tables by age, unless the radius is 0, and then the model's own."""
     tables = {}
     if blocks := generation.blocks():
         operator = generation.discounted(0.0)
-        right = perron(operator, start)
+        right = perron(operator, start, VECTOR_TOLERANCE)
         if right.upper > 0:
-            tables = eigen_tables(operator, blocks, right.vector, perron(operator.T).vector)
+            left = perron(operator.T, left_start, VECTOR_TOLERANCE)
+            tables = eigen_tables(operator, blocks, right.vector, left.vector)
     own = generation.tables().items()
     return tables | {
         name: part if isinstance(part, pa.Table) else table(part) for name, part in own

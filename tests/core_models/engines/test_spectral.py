@@ -216,3 +216,26 @@ def test_without_transmission_r0_is_zero_and_there_is_no_growth_rate():
     parameters, expected = Rates.parse({"contact_rate": 0}), {"r0": 0, "growth_rate": None}
     assert toy().r0_evaluator(list(expected), Accuracy(1e-4))(parameters, 0) == expected
     assert toy().r0(parameters, 0, Accuracy(1e-4)).summary.items() >= expected.items()
+
+
+def test_r0_stands_when_the_vector_behind_its_tables_will_not_settle():
+    size = 2501
+    weights = np.linspace(0.9, 1, size)
+
+    def generation(p, time, step):
+        # A ring: ones are its right vector, and its left one takes very long to find.
+        ring = Action(
+            size,
+            lambda x: (2 - weights) * x + weights * np.roll(x, 1),
+            lambda x: (2 - weights) * x + np.roll(weights * x, -1),
+        )
+        return Generation(lambda rate: ring, lambda: [Block(np.linspace(0, 10, size))])
+
+    class Ring(SpectralModel):
+        reproduction_numbers = (
+            ReproductionNumber(generation, lambda p: 1, 0.25, growth_name=None),
+        )
+
+    result = Ring().r0(Rates(), 0.0, Accuracy(1e-4))
+    assert result.summary["r0"] == pytest.approx(2)
+    assert ([notice.code for notice in result.warnings], result.tables) == (["no_tables"], {})

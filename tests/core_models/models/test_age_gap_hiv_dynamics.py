@@ -50,7 +50,7 @@ def test_below_the_threshold_only_the_state_without_hiv_is_left():
 @pytest.mark.parametrize("variant", ["simplified", "full"])
 def test_a_long_projection_reaches_the_endemic_state(variant):
     steady = solve("equilibrium", {"variant": variant}).summary
-    result = solve("run", {"variant": variant}, end=300, step=0.5, check_step=False)
+    result = solve("run", {"variant": variant}, start=199, end=200, step=0.5, check_step=False)
     assert series(result, "hiv_prevalence")[-1] == pytest.approx(steady["hiv_prevalence"], rel=5e-3)
     growth = np.diff(np.log(series(result, "population")))[-1]
     assert growth == pytest.approx(steady["steady_growth_rate"], rel=5e-3)
@@ -58,7 +58,7 @@ def test_a_long_projection_reaches_the_endemic_state(variant):
 
 def test_births_per_partner_give_the_growth_of_lotkas_equation():
     parameters = {"variant": "full", "births": "per_partner", "seed_prevalence": 0}
-    result = solve("run", parameters, end=200, step=0.5, check_step=False)
+    result = solve("run", parameters, start=199, end=200, step=0.5, check_step=False)
     assert np.diff(np.log(series(result, "population")))[-1] == pytest.approx(0.0842, abs=1e-4)
     assert [notice.code for notice in result.warnings] == ["growth_rate_differs"]
 
