@@ -51,8 +51,10 @@ def create_app(backend: Backend) -> FastAPI:
     app.add_middleware(Gate, backend=backend)
     for error in problems.EXPECTED:
         app.add_exception_handler(error, _refuse)
-    for module in modules_of("epicohort.api.routes"):
-        app.include_router(module.router)
+    routers = [module.router for module in modules_of("epicohort.api.routes")]
+    # Routes are tried in order, so the busiest come first.
+    for router in sorted(routers, key=lambda router: router.tags not in (["jobs"], ["results"])):
+        app.include_router(router)
     generate = app.openapi
 
     @cache

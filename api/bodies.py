@@ -41,12 +41,34 @@ def parse_json(body: bytes) -> Any:
         raise
     except RecursionError:
         raise InvalidInput("body", _TOO_DEEP) from None
-    except (json.JSONDecodeError, UnicodeDecodeError) as error:
-        raise InvalidInput("body", f"is not valid JSON: {printable(error, 200)}") from None
+    except UnicodeDecodeError as error:
+        message = (
+            f"is not valid JSON: byte {error.start + 1} is not {error.encoding}; save it as UTF-8"
+        )
+        raise InvalidInput("body", message) from None
+    except json.JSONDecodeError as error:
+        raise InvalidInput("body", f"is not valid JSON: {_cause(error)}") from None
     except ValueError:
         raise InvalidInput("body", "holds a number with too many digits") from None
     _check(value, ())
     return value
+
+
+def _cause(error: json.JSONDecodeError) -> str:
+    """The parser's message, or a plainer one for the slips that people often make."""
+    before, after = error.doc[: error.pos].rstrip(), error.doc[error.pos :]
+    cause = error.msg.removesuffix(" at")
+    if not before and not after:
+        return "it is empty"
+    if before.endswith(",") and after.startswith(("}", "]")):
+        cause = f"remove the comma before '{after[0]}'"
+    elif after.startswith(("//", "/*", "#")):
+        cause = "remove the comment"
+    elif after.startswith("```"):
+        cause = "remove the code fence"
+    elif after.startswith(("'", "\N{LEFT DOUBLE QUOTATION MARK}")):
+        cause = "use straight double quotes"
+    return f"{cause} at line {error.lineno} column {error.colno}"
 
 
 def _without_repeats(pairs: list[tuple[str, Any]]) -> dict[str, Any]:

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Coroutine, Iterator
 from typing import Annotated, Any
+from urllib.parse import urlencode
 
 from fastapi import APIRouter, Depends, Query, Request, Response
 from fastapi.dependencies.models import Dependant
@@ -54,6 +55,8 @@ class _StrictRoute(APIRoute):
                 if name not in known:
                     message = unknown_name("query parameter", name, known)
                     raise InvalidInput(printable(name), message)
+            if any(not value for _, value in request.query_params.multi_items()):
+                request = _without_blanks(request)
             if self.body_field is not None:
                 body = await read_body(request, request.app.state.backend.settings.max_body_mb)
                 if len(body) > _PARSED_IN_LOOP_BYTES:
@@ -64,6 +67,13 @@ class _StrictRoute(APIRoute):
             return await handle(request)
 
         return handle_strictly
+
+
+def _without_blanks(request: Request) -> Request:
+    """A query parameter that is left blank, as in `?sex=&unit=percent`, counts as not given."""
+    given = [(name, value) for name, value in request.query_params.multi_items() if value]
+    request.scope["query_string"] = urlencode(given).encode()
+    return Request(request.scope, request.receive)
 
 
 def _query_names(dependant: Dependant) -> Iterator[str]:

@@ -1,6 +1,5 @@
 """`epicohort api`: the gateway on a socket."""
 
-import gc
 import socket
 from types import FrameType
 
@@ -10,6 +9,7 @@ from epicohort.api.access import is_loopback
 from epicohort.api.app import create_app
 from epicohort.services.backend import Backend
 from epicohort.services.database import Database
+from epicohort.services.discovery import loading
 from epicohort.services.errors import SetupError
 from epicohort.services.jobs.submission import code_digest
 from epicohort.services.keys import list_keys
@@ -40,7 +40,8 @@ def address_of(listener: socket.socket) -> str:
 
 
 def run_gateway(settings: Settings, listener: socket.socket) -> None:
-    app = create_app(Backend.from_settings(settings))
+    with loading():
+        app = create_app(Backend.from_settings(settings))
     code_digest()
 
     class Server(uvicorn.Server):
@@ -57,5 +58,4 @@ def run_gateway(settings: Settings, listener: socket.socket) -> None:
         timeout_keep_alive=75,
         timeout_graceful_shutdown=round(settings.shutdown_seconds) + 1,
     )
-    gc.freeze()
     Server(config).run([listener])

@@ -5,11 +5,12 @@ from collections.abc import AsyncGenerator
 from contextlib import aclosing, suppress
 
 import redis.asyncio
+from pydantic import ValidationError
 from starlette.concurrency import run_in_threadpool
 
 from epicohort.services.backend import Backend
 from epicohort.services.broker import UNREACHABLE
-from epicohort.services.jobs.state import JobState, get_job
+from epicohort.services.jobs.state import STATE_JSON, JobState, get_job
 
 _REMEMBERED = 1000
 
@@ -19,7 +20,7 @@ class Watcher:
         self._backend = backend
         self._waiting: dict[str, set[asyncio.Event]] = {}
         # A quick job can finish before its submitter starts to wait.
-        self._lately_finished: dict[str, None] = {}
+        self._lately_finished: dict[str, JobState] = {}
         self.closing = False
         """Set when the gateway shuts down, to end every wait."""
 
@@ -36,11 +37,15 @@ class Watcher:
                             self._wake(message["data"])
             await asyncio.sleep(1)
 
-    def _wake(self, job_id: str) -> None:
-        self._lately_finished[job_id] = None
+    def _wake(self, news: str) -> None:
+        try:
+            job = STATE_JSON.validate_json(news)
+        except ValidationError:
+            return  # Another release wrote it. Polling finds the job.
+        self._lately_finished[job.id] = job
         if len(self._lately_finished) > _REMEMBERED:
             del self._lately_finished[next(iter(self._lately_finished))]
-        for event in self._waiting.get(job_id, ()):
+        for event in self._waiting.get(job.id, ()):
             event.set()
 
     async def follow(
@@ -59,7 +64,9 @@ class Watcher:
                     async with asyncio.timeout(min(poll_seconds, deadline - clock())):
                         await event.wait()
                 event.clear()
-                job = await run_in_threadpool(get_job, self._backend.database, job.project, job.id)
+                job = self._lately_finished.get(job.id) or await run_in_threadpool(
+                    get_job, self._backend.database, job.project, job.id
+                )
                 yield job
         finally:
             waiting.discard(event)

@@ -11,6 +11,7 @@ from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from functools import cached_property
 from typing import Any
+from uuid import uuid4
 
 import redis
 import structlog
@@ -71,10 +72,8 @@ class Broker:
             broker_connection_max_retries=None,
             broker_channel_error_retry=True,
             accept_content=["json"],
-            task_serializer="json",
             task_default_queue=SMALL,
             task_ignore_result=True,
-            task_publish_retry=False,
             worker_enable_remote_control=False,
             worker_detect_quorum_queues=False,
         )
@@ -95,14 +94,16 @@ class Broker:
         if count > 0 and not self._resting:
             with self._best_effort(), self.celery.producer_or_acquire() as producer:
                 for _ in range(min(count, _MAX_BURST)):
-                    self.celery.send_task(TASK, (queue,), queue=queue, producer=producer)
+                    # Celery's message protocol 2, at half the cost of `send_task`.
+                    headers = {"lang": "py", "task": TASK, "id": str(uuid4())}
+                    producer.publish(([queue], {}, {}), queue, serializer="json", headers=headers)
 
-    def announce(self, job_id: str, counts: Mapping[str, float]) -> None:
-        """Tell the gateways that a job has finished, and add to the counters."""
+    def announce(self, job: bytes, counts: Mapping[str, float]) -> None:
+        """Send the gateways a job's final state, and add to the counters."""
         if not self._resting:
             with self._best_effort():
                 pipeline = self._redis.pipeline(transaction=False)
-                pipeline.publish(self.finished_channel, job_id)
+                pipeline.publish(self.finished_channel, job)
                 for name, amount in counts.items():
                     pipeline.hincrbyfloat(f"{self.prefix}counters", name, amount)
                 pipeline.execute()

@@ -1,7 +1,6 @@
 """Users' files: read once, and kept both as they came and as tidy rows."""
 
 import io
-import threading
 from dataclasses import dataclass, fields
 from datetime import datetime
 from typing import Any
@@ -13,17 +12,14 @@ import sqlalchemy as sa
 from epicohort.core_models.datasets import Dataset, ReadOptions
 from epicohort.core_models.datasets.files.grid import MAX_BYTES
 from epicohort.core_models.datasets.reader import read_bytes
-from epicohort.core_models.errors import printable
 from epicohort.core_models.store import StoredDataset
 from epicohort.services.database import Database
-from epicohort.services.errors import NotFound, Overloaded, TooLarge
+from epicohort.services.errors import TooLarge
+from epicohort.services.heavy_work import heavy_work
 from epicohort.services.paging import Page, Paging, read_page
+from epicohort.services.resources import find_by_id_or_name, get_by_id
 from epicohort.services.tables._columns import new_id, now
 from epicohort.services.tables.datasets import datasets
-
-# A large file takes hundreds of megabytes while it is read, so few are read at once.
-_READERS = threading.BoundedSemaphore(2)
-_WAIT_SECONDS = 30
 
 
 @dataclass(frozen=True)
@@ -45,12 +41,8 @@ _COLUMNS = [datasets.c[field.name] for field in fields(SavedDataset)]
 def read_upload(content: bytes, options: ReadOptions) -> Dataset:
     if len(content) > MAX_BYTES:
         raise TooLarge(f"a dataset's file may have at most {MAX_BYTES >> 20} MiB")
-    if not _READERS.acquire(timeout=_WAIT_SECONDS):
-        raise Overloaded("other files are being read", _WAIT_SECONDS)
-    try:
+    with heavy_work():
         return read_bytes(content, options)
-    finally:
-        _READERS.release()
 
 
 def create_dataset(
@@ -97,13 +89,8 @@ def open_rows(database: Database, project: str, dataset_id: str) -> io.BytesIO:
 
 def find_dataset(database: Database, project: str, reference: str) -> StoredDataset | None:
     """The dataset with this id, or else the newest with this name."""
-    query = sa.select(datasets.c.id, datasets.c.sha256, datasets.c.parquet).filter_by(
-        project=project
-    )
-    by_name = query.filter_by(name=reference).order_by(datasets.c.number.desc()).limit(1)
-    with database.connect() as connection:
-        row = connection.execute(query.filter_by(id=reference)).first()
-        row = row or connection.execute(by_name).first()
+    query = sa.select(datasets.c.id, datasets.c.sha256, datasets.c.parquet)
+    row = find_by_id_or_name(database, query, project, reference, datasets.c.number)
     if row is None:
         return None
     rows = pq.ParquetFile(pa.BufferReader(row.parquet)).read(use_threads=False)
@@ -118,9 +105,4 @@ def delete_dataset(database: Database, project: str, dataset_id: str) -> None:
 
 
 def _fetch(database: Database, project: str, dataset_id: str, *columns: sa.Column) -> sa.Row:
-    query = sa.select(*columns).filter_by(project=project, id=dataset_id)
-    with database.connect() as connection:
-        row = connection.execute(query).first() if dataset_id.isprintable() else None
-    if row is None:
-        raise NotFound(f"there is no dataset '{printable(dataset_id)}'")
-    return row
+    return get_by_id(database, sa.select(*columns), project, "dataset", dataset_id)

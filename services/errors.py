@@ -6,6 +6,8 @@ from epicohort.core_models.errors import EpicohortError
 class NotFound(EpicohortError):
     """No such thing exists in the caller's project."""
 
+    exit_code = 5
+
 
 class Conflict(EpicohortError):
     """The thing is not in a state that allows this."""

@@ -2,10 +2,10 @@
 
 from dataclasses import dataclass, fields
 from datetime import datetime
-from typing import Annotated, Any
+from typing import Any
 
 import sqlalchemy as sa
-from pydantic import AfterValidator, ConfigDict, Field
+from pydantic import ConfigDict, Field
 
 from epicohort.core_models.errors import InvalidInput, printable, within
 from epicohort.core_models.resolver import Resolver
@@ -15,17 +15,9 @@ from epicohort.services.database import Database
 from epicohort.services.errors import Conflict, NotFound
 from epicohort.services.jobs.results import StoredResult, get_result
 from epicohort.services.paging import Page, Paging, read_page
+from epicohort.services.resources import Name, find_by_id_or_name
 from epicohort.services.tables._columns import new_id, now
 from epicohort.services.tables.parameter_sets import parameter_sets
-
-
-def _check_name(name: str) -> str:
-    if not name.isprintable() or name != name.strip():
-        raise InvalidInput("", "must be one line of text, with no space at either end")
-    return name
-
-
-Name = Annotated[str, Field(min_length=1, max_length=200), AfterValidator(_check_name)]
 
 
 class NewParameterSet(Schema):
@@ -133,11 +125,8 @@ def find_parameter_set(
     database: Database, project: str, reference: str
 ) -> SavedParameterSet | None:
     """The set with this id, or else the latest version with this name."""
-    query = sa.select(*_COLUMNS).filter_by(project=project)
-    by_name = query.filter_by(name=reference).order_by(parameter_sets.c.version.desc()).limit(1)
-    with database.connect() as connection:
-        row = connection.execute(query.filter_by(id=reference)).first()
-        row = row or connection.execute(by_name).first()
+    query = sa.select(*_COLUMNS)
+    row = find_by_id_or_name(database, query, project, reference, parameter_sets.c.version)
     return None if row is None else SavedParameterSet(*row)
 
 

@@ -19,7 +19,7 @@ from epicohort.core_models.warmup import warm_up
 from epicohort.services.backend import Backend
 from epicohort.services.broker import QUEUES, SMALL
 from epicohort.services.database import UNAVAILABLE, cause_of
-from epicohort.services.discovery import modules_of
+from epicohort.services.discovery import loading, modules_of
 from epicohort.services.heartbeats import Heartbeat
 from epicohort.services.jobs import leases
 from epicohort.services.jobs.execution import memory_limit_message, time_limit_message
@@ -167,13 +167,13 @@ def _tolerating_outage() -> Iterator[None]:
         log.warning("database unavailable", cause=cause_of(error))
 
 
+@loading()
 def preload() -> None:
     """Import what the forks will need, so that each is ready at once and they share the memory."""
     for name in _PRELOADED:
         import_module(name)
     for package in ("core_models.analyses", "core_models.models", "services.on_finish"):
         modules_of(f"epicohort.{package}")
-    gc.freeze()
 
 
 def run_worker(settings: Settings) -> None:

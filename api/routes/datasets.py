@@ -19,7 +19,7 @@ from epicohort.api.routing import (
 from epicohort.api.table_replies import TABLE_ROUTE, TableReply
 from epicohort.core_models.datasets import Reading, ReadOptions
 from epicohort.services import datasets
-from epicohort.services.parameter_sets import Name
+from epicohort.services.resources import Name
 
 PREVIEW_ROWS = 100
 _BYTES = "application/octet-stream"

@@ -28,12 +28,14 @@ class Readiness(Reply):
     worker: bool
 
 
+@router.head("/healthz", include_in_schema=False)
 @router.get("/healthz")
 async def check_health() -> Health:
     """The gateway is alive."""
     return Health(status="ok", version=__version__)
 
 
+@router.head("/readyz", response_model=Readiness, include_in_schema=False)
 @router.get("/readyz", response_model=Readiness)
 def check_readiness(backend: TheBackend) -> Readiness | Response:
     """The database, the broker and a worker are ready. Otherwise 503, naming what is not."""

@@ -61,7 +61,7 @@ def list_parameter_sets(
     return ParameterSetPage.model_validate(page)
 
 
-@router.get("/{reference}")
+@router.get("/{reference:path}")
 def get_parameter_set(backend: TheBackend, project: Project, reference: str) -> ParameterSet:
     """A set by its id, or the latest version by its name."""
     saved = parameter_sets.get_parameter_set(backend.database, project, reference)

@@ -14,6 +14,7 @@ from epicohort.cli._terminal import print_fields, print_json, remark
 from epicohort.core_models.errors import EpicohortError, InvalidInput
 
 MAX_FILE_MB = 64
+_SAVED_AS = (".csv", ".parquet", ".png")
 
 JsonFile = Annotated[Path, typer.Argument(help="A JSON file, or - for standard input.")]
 OutFolder = Annotated[
@@ -69,19 +70,23 @@ def save_result(
     as_json: bool,
 ) -> None:
     """Write `result.json` and the files, given as names and contents, then print the summary."""
-    saved = []
+    saved = [folder / "result.json"]
     try:
-        (folder / "result.json").write_text(json.dumps(document, indent=2) + "\n", "utf-8")
+        saved[0].write_text(json.dumps(document, indent=2) + "\n", "utf-8")
         for name, parts in files:
             saved.append(folder / Path(name).name)
             with saved[-1].open("wb") as file:
                 file.writelines(parts)
     except OSError as error:
         raise EpicohortError(f"cannot write in {folder}: {error.strerror}") from None
+    others = sorted(path for path in set(folder.iterdir()) - set(saved) if path.suffix in _SAVED_AS)
+    if others:
+        names = ", ".join(path.name for path in others)
+        remark(f"warning: these files in {folder} are not of this result: {names}")
     if as_json:
         print_json(document | {"files": list(map(str, saved))})
         return
     print_fields(document["summary"])
     for notice in document["warnings"]:
         remark(f"warning: {notice['message']}")
-    remark(f"Saved in {folder}: {', '.join(['result.json', *(path.name for path in saved)])}")
+    remark(f"Saved in {folder}: {', '.join(path.name for path in saved)}")

@@ -16,6 +16,7 @@ Url = Annotated[
     ),
 ]
 Id = Annotated[str, typer.Argument(metavar="ID")]
+Force = Annotated[bool, typer.Option("--force", help="Do not reuse a result.")]
 Limit = Annotated[int, typer.Option(min=1, help="How many to list, newest first.")]
 
 

@@ -15,13 +15,21 @@ from epicohort.cli._files import (
     read_json,
     save_result,
 )
-from epicohort.cli._remote import PANEL, Id, Limit, Url, connect
-from epicohort.cli._terminal import AsJson, print_fields, print_records, progress_bar, remark
+from epicohort.cli._remote import PANEL, Force, Id, Limit, Url, connect
+from epicohort.cli._terminal import (
+    AsJson,
+    ListsByDefault,
+    print_fields,
+    print_json,
+    print_records,
+    progress_bar,
+    remark,
+)
 
 if TYPE_CHECKING:
     from epicohort.client import Job
 
-commands = typer.Typer()
+commands = typer.Typer(cls=ListsByDefault, help="List and manage jobs.")
 
 
 def submit(
@@ -29,16 +37,19 @@ def submit(
     url: Url = None,
     out: OutFolder = None,
     form: TableFormat = "csv",
-    force: Annotated[bool, typer.Option("--force", help="Do not reuse a result.")] = False,
+    force: Force = False,
     wait: Annotated[bool, typer.Option(help="Otherwise print the job's id and leave.")] = True,
     as_json: AsJson = False,
 ) -> None:
     """Submit a job, wait for it, and save its tables and figures."""
-    job = connect(url).submit(read_json(file), force=force)
+    request = read_json(file)
+    if out and wait:
+        make_folder(out)  # A folder that cannot be made is better found before the work.
+    job = connect(url).submit(request, force=force)
     if wait:
         _collect(url, job, out, form, as_json=as_json)
     elif as_json:
-        print_fields(asdict(job), as_json=True)
+        print_json(asdict(job))
     else:
         print(job.id)
 
@@ -65,10 +76,8 @@ def _collect(
     save_result(make_folder(out), document, chain(tables, figures), as_json=as_json)
 
 
-@commands.callback(invoke_without_command=True)
 @commands.command("list")
 def list_jobs(
-    context: typer.Context,
     url: Url = None,
     status: Literal["queued", "running", "succeeded", "failed", "cancelled"] | None = None,
     kind: str | None = None,
@@ -78,10 +87,9 @@ def list_jobs(
     as_json: AsJson = False,
 ) -> None:
     """List jobs."""
-    if context.invoked_subcommand is None:
-        found = connect(url).jobs(status=status, kind=kind, model=model, schedule=schedule)
-        names = ("id", "kind", "model", "status", "created_at")
-        print_records([asdict(job) for job in islice(found, limit)], names, as_json=as_json)
+    found = connect(url).jobs(status=status, kind=kind, model=model, schedule=schedule)
+    names = ("id", "kind", "model", "status", "created_at")
+    print_records([asdict(job) for job in islice(found, limit)], names, as_json=as_json)
 
 
 @commands.command()
@@ -103,9 +111,13 @@ def result(
 
 
 @commands.command()
-def cancel(job_id: Id, url: Url = None) -> None:
+def cancel(job_id: Id, url: Url = None, as_json: AsJson = False) -> None:
     """Stop a job."""
-    print(f"Job {connect(url).cancel(job_id).id} is cancelled.")
+    job = connect(url).cancel(job_id)
+    if as_json:
+        print_json(asdict(job))
+    else:
+        print(f"Job {job.id} is cancelled.")
 
 
 @commands.command()
@@ -117,4 +129,4 @@ def delete(job_id: Id, url: Url = None) -> None:
 
 def register(app: typer.Typer) -> None:
     app.command(rich_help_panel=PANEL)(submit)
-    app.add_typer(commands, name="jobs", help="List and manage jobs.", rich_help_panel=PANEL)
+    app.add_typer(commands, name="jobs", rich_help_panel=PANEL)

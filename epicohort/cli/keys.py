@@ -6,13 +6,13 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from epicohort.cli._service import PANEL, DataDir, open_database
-from epicohort.cli._terminal import AsJson, print_json, print_table, remark
+from epicohort.cli._terminal import AsJson, ListsByDefault, print_json, print_table, remark
 
 if TYPE_CHECKING:
     from epicohort.services.database import Database
     from epicohort.services.keys import ApiKey
 
-commands = typer.Typer(no_args_is_help=True, help="Create, list and revoke API keys.")
+commands = typer.Typer(cls=ListsByDefault, help="Create, list and revoke API keys.")
 
 
 def _database(data_dir: Path | None) -> "Database":

@@ -6,10 +6,17 @@ from typing import Any
 import typer
 
 from epicohort.cli._files import JsonFile, read_json
-from epicohort.cli._remote import PANEL, Id, Limit, Url, connect
-from epicohort.cli._terminal import AsJson, print_fields, print_json, print_records, remark
+from epicohort.cli._remote import PANEL, Force, Id, Limit, Url, connect
+from epicohort.cli._terminal import (
+    AsJson,
+    ListsByDefault,
+    print_fields,
+    print_json,
+    print_records,
+    remark,
+)
 
-commands = typer.Typer(no_args_is_help=True, help="List and manage schedules.")
+commands = typer.Typer(cls=ListsByDefault, help="List and manage schedules.")
 
 
 def _path(*parts: str) -> str:
@@ -37,6 +44,12 @@ def create(file: JsonFile, url: Url = None, as_json: AsJson = False) -> None:
 
 
 @commands.command()
+def show(schedule_id: Id, url: Url = None, as_json: AsJson = False) -> None:
+    """Show a schedule, and when it next runs."""
+    _print(connect(url).request("GET", _path(schedule_id)), as_json=as_json)
+
+
+@commands.command()
 def pause(schedule_id: Id, url: Url = None, as_json: AsJson = False) -> None:
     """Skip its due times until it is resumed."""
     _print(connect(url).request("PATCH", _path(schedule_id), {"paused": True}), as_json=as_json)
@@ -49,9 +62,13 @@ def resume(schedule_id: Id, url: Url = None, as_json: AsJson = False) -> None:
 
 
 @commands.command()
-def run(schedule_id: Id, url: Url = None) -> None:
+def run(schedule_id: Id, url: Url = None, force: Force = False, as_json: AsJson = False) -> None:
     """Submit its job now, and print the job's id."""
-    print(connect(url).request("POST", _path(schedule_id, "run"))["id"])
+    job = connect(url).request("POST", _path(schedule_id, "run"), force=force)
+    if as_json:
+        print_json(job)
+    else:
+        print(job["id"])
 
 
 @commands.command()

@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Annotated, Any, Literal
 import typer
 
 from epicohort.cli._service import PANEL, DataDir, open_database
+from epicohort.services.discovery import loading
 
 if TYPE_CHECKING:
     from epicohort.services.settings import Settings
@@ -46,7 +47,8 @@ def serve(
 ) -> None:
     """Run the whole service: gateway, workers, scheduler and, unless one is set, a broker."""
     settings = _configure(host=host, port=port, data_dir=data_dir, workers=workers)
-    from epicohort.supervisor import serve
+    with loading():
+        from epicohort.supervisor import serve
 
     serve.serve(settings, example=example)
 
@@ -54,7 +56,8 @@ def serve(
 def api(host: Host = None, port: Port = None, data_dir: DataDir = None) -> None:
     """Run the HTTP gateway alone."""
     settings = _configure(host=host, port=port, data_dir=data_dir)
-    from epicohort.api.server import address_of, listen, run_gateway
+    with loading():
+        from epicohort.api.server import address_of, listen, run_gateway
 
     database = open_database(settings)
     with listen(settings, database) as listener:
@@ -66,7 +69,8 @@ def api(host: Host = None, port: Port = None, data_dir: DataDir = None) -> None:
 def worker(workers: Workers = None, data_dir: DataDir = None) -> None:
     """Run one worker, with its computing processes."""
     settings = _configure(workers=workers, data_dir=data_dir)
-    from epicohort.workers.pool import run_worker
+    with loading():
+        from epicohort.workers.pool import run_worker
 
     open_database(settings)
     run_worker(settings)
@@ -75,7 +79,8 @@ def worker(workers: Workers = None, data_dir: DataDir = None) -> None:
 def scheduler(data_dir: DataDir = None) -> None:
     """Run the scheduler, which recovers lost work, fires schedules and sends webhooks."""
     settings = _configure(data_dir=data_dir)
-    from epicohort.workers.scheduler import run_scheduler
+    with loading():
+        from epicohort.workers.scheduler import run_scheduler
 
     open_database(settings)
     run_scheduler(settings)
@@ -93,11 +98,11 @@ def migrate(data_dir: DataDir = None) -> None:
 def check(part: Literal["worker", "scheduler"], data_dir: DataDir = None) -> None:
     """Exit with 0 if that part is alive on this host. For a container's health check."""
     settings = _configure(data_dir=data_dir)
-    from epicohort.services.errors import NotFound
+    from epicohort.services.errors import SetupError
     from epicohort.services.heartbeats import count_alive
 
     if not count_alive(open_database(settings), part, on_this_host=True):
-        raise NotFound(f"no {part} is alive on this host")
+        raise SetupError(f"no {part} is alive on this host")
 
 
 def register(app: typer.Typer) -> None:

@@ -10,7 +10,7 @@ from uuid import uuid4
 
 from epicohort.client._errors import JobFailed, WaitTimeout
 from epicohort.client._jobs import Job, JobResult, Status, job_of, result_of
-from epicohort.client._transport import Transport, path_of
+from epicohort.client._transport import Transport, header_value, path_of
 
 DEFAULT_URL = "http://127.0.0.1:8000"
 
@@ -66,12 +66,13 @@ class Client:
         Give `idempotency_key` for that to hold across calls. `force` computes it even if an
         identical job has a result.
         """
+        key = header_value("idempotency_key", idempotency_key or str(uuid4()))
         reply = self._transport.json(
             "POST",
             path_of("jobs"),
             {**(request or {}), **fields},
             query={"force": force or None},
-            headers={"Idempotency-Key": idempotency_key or str(uuid4())},
+            headers={"Idempotency-Key": key},
         )
         return job_of(reply)
 
@@ -88,7 +89,9 @@ class Client:
         deadline = time.monotonic() + (math.inf if timeout is None else timeout)
         poll = 0.5 if on_progress else self._longest_poll
         while True:
-            prefer = {"Prefer": f"wait={max(0, min(poll, deadline - time.monotonic())):.3f}"}
+            seconds = max(0, min(poll, deadline - time.monotonic()))
+            next_look = time.monotonic() + min(seconds, 0.5)
+            prefer = {"Prefer": f"wait={seconds:.3f}"}
             job = job_of(self._transport.json("GET", _job_path(job), headers=prefer))
             if on_progress:
                 on_progress(job)
@@ -96,6 +99,8 @@ class Client:
                 return job
             if time.monotonic() >= deadline:
                 raise WaitTimeout(f"job {job.id} is still {job.status} after {timeout:g} seconds")
+            # The reply comes early from a gateway that is stopping, or a proxy that drops `Prefer`.
+            time.sleep(max(0, next_look - time.monotonic()))
 
     def result(
         self, job: Job | str, *, timeout: float | None = None, on_progress: Listener | None = None

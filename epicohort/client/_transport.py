@@ -20,16 +20,22 @@ _LONGEST_PAUSE_SECONDS = 60.0
 
 def path_of(*parts: str) -> str:
     """A path under `/v1`. Each part stays one segment, whatever text it holds."""
+    if not all(parts):
+        raise InvalidInput("", "an id or a name must not be empty")
     return "/v1/" + "/".join(quote(part, safe="").replace(".", "%2E") for part in parts)
+
+
+def header_value(field: str, text: str) -> str:
+    if not (text.isascii() and text.isprintable() and text == text.strip()):
+        raise InvalidInput(field, "must be one line of ASCII, with no space at either end")
+    return text
 
 
 class Transport:
     def __init__(self, url: str, api_key: str | None, retries: int, timeout: float) -> None:
         headers = {"User-Agent": f"epicohort/{__version__}"}
         if api_key := (api_key or "").strip():
-            if not (api_key.isascii() and api_key.isprintable()):
-                raise InvalidInput("api_key", "holds a character that no key has")
-            headers["Authorization"] = f"Bearer {api_key}"
+            headers["Authorization"] = f"Bearer {header_value('api_key', api_key)}"
         try:
             address = httpx.URL(url)
         except httpx.InvalidURL:
@@ -95,6 +101,8 @@ class Transport:
 
 def _encoded(body: object) -> bytes:
     def as_list(value: Any) -> Any:
+        if isinstance(value, range):
+            return list(value)
         if not hasattr(value, "tolist"):  # As numpy's arrays and numbers have.
             raise InvalidInput("", f"a {type(value).__name__} cannot be sent as JSON")
         return value.tolist()

@@ -8,9 +8,16 @@ from pydantic import Field, model_validator
 
 from epicohort.core_models.errors import InvalidInput, printable
 from epicohort.core_models.schema import Schema
-from epicohort.services.exports.series import SeriesChoice, Statistic, attribution, yearly_rows
+from epicohort.services.exports.series import (
+    MAX_VALUES,
+    SeriesChoice,
+    Statistic,
+    attribution,
+    yearly_rows,
+)
+from epicohort.services.heavy_work import heavy_work
 from epicohort.services.jobs.results import StoredResult
-from epicohort.services.parameter_sets import Name
+from epicohort.services.resources import Name
 
 
 class Dhis2Element(Schema):
@@ -43,12 +50,14 @@ class Dhis2Mapping(SeriesChoice):
         return self
 
 
+@heavy_work()
 def data_value_set(result: StoredResult, mapping: Dhis2Mapping) -> dict[str, Any]:
     """The bulk form, in which each value names its own period and organisation unit."""
     series = defaultdict(list)
     for row in yearly_rows(result, mapping, {each.indicator for each in mapping.elements}):
         series[row["indicator"], row["sex"], row["age_group"]].append(row)
-    values, comment = [], attribution(result, mapping)
+    values: list[dict[str, str]] = []
+    comment = attribution(result, mapping)
     for index, element in enumerate(mapping.elements):
         rows = series.get((element.indicator, element.sex, element.age_group))
         if not rows:
@@ -57,6 +66,8 @@ def data_value_set(result: StoredResult, mapping: Dhis2Mapping) -> dict[str, Any
             raise InvalidInput(f"elements.{index}", f"no series for {wanted}; there is {offered}")
         if element.statistic not in rows[0]:
             raise InvalidInput(f"elements.{index}.statistic", "the job has no intervals")
+        if len(values) + len(rows) > MAX_VALUES:
+            raise InvalidInput("elements", f"give more than the limit of {MAX_VALUES:,} values")
         place = {
             "dataElement": element.data_element,
             "categoryOptionCombo": element.category_option_combo,

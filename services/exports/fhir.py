@@ -8,6 +8,7 @@ from pydantic import ConfigDict
 
 from epicohort.core_models.resolver import load_model
 from epicohort.services.exports.series import SeriesChoice, attribution, yearly_rows
+from epicohort.services.heavy_work import heavy_work
 from epicohort.services.jobs.results import StoredResult
 
 MEDIA_TYPE = "application/fhir+json"
@@ -21,6 +22,7 @@ class FhirOptions(SeriesChoice):
     release: Literal["R4", "R5"] = "R4"
 
 
+@heavy_work()
 def measure_report(result: StoredResult, options: FhirOptions) -> dict[str, Any]:
     rows, job = yearly_rows(result, options, options.indicator), result.job
     indicators = load_model(job.model, result.provenance["declaration"]).indicators

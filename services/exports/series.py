@@ -5,6 +5,7 @@ from typing import Annotated, Any, Literal
 
 import pyarrow as pa
 import pyarrow.compute as pc
+import pyarrow.parquet as pq
 from pydantic import Field
 
 from epicohort.core_models.errors import InvalidInput, unknown_name
@@ -34,21 +35,9 @@ def yearly_rows(
     """
     if not {"time", "indicator", "sex", "age_group"} <= set(_columns(result)):
         raise Conflict(f"this '{result.job.kind}' job has no projection to export")
-    series = _one_scenario(result.read_table("series"), choice.scenario)
+    series = _whole_years(result, choice.scenario, indicators)
     if "value" not in series.column_names:
         series = series.rename_columns({"mean": "value"})
-    known = series["indicator"].unique().to_pylist()
-    for name in indicators or ():
-        if name not in known:
-            raise InvalidInput("indicator", unknown_name("indicator", name, known))
-    times = series["time"]
-    wanted = pc.is_in(series["indicator"], pa.array(list(indicators or known), pa.string()))
-    series = series.filter(pc.and_(wanted, pc.equal(times, pc.floor(times))))
-    if not len(series):
-        raise Conflict("the job reports no time that is a whole year")
-    if len(series) > MAX_VALUES:
-        limit = f"{len(series):,} values is past the limit of {MAX_VALUES:,}"
-        raise InvalidInput("indicator", f"{limit}; choose fewer indicators")
     shift = choice.year_zero or 0
     first, last = (int(time) for time in pc.min_max(series["time"]).as_py().values())
     if first >= _FIRST_YEAR and shift:
@@ -63,17 +52,45 @@ def _columns(result: StoredResult) -> list[str]:
     return result.tables.get("series", {}).get("columns", [])
 
 
-def _one_scenario(series: pa.Table, scenario: str | None) -> pa.Table:
-    if "scenario" not in series.column_names:
-        if scenario is not None:
-            raise InvalidInput("scenario", "the job is not a comparison; leave it out")
-        return series
-    names = series["scenario"].unique().to_pylist()
-    if scenario is None:
-        raise InvalidInput("scenario", f"is required; choose from {', '.join(names)}")
-    if scenario not in names:
-        raise InvalidInput("scenario", unknown_name("scenario", scenario, names))
-    return series.filter(pc.equal(series["scenario"], scenario))
+def _whole_years(
+    result: StoredResult, scenario: str | None, indicators: Collection[str] | None
+) -> pa.Table:
+    """Read a batch at a time, since the whole table may have millions of rows."""
+    compares = "scenario" in _columns(result)
+    if scenario is not None and not compares:
+        raise InvalidInput("scenario", "the job is not a comparison; leave it out")
+    known: set[str] = set()
+    scenarios: set[str] = set()
+    kept, count = [], 0
+    with result.open_table("series") as file:
+        for batch in pq.ParquetFile(file, pre_buffer=False).iter_batches(use_threads=False):
+            known.update(batch["indicator"].unique().to_pylist())
+            wanted = pc.and_(
+                pc.is_in(batch["indicator"], pa.array(list(indicators or known), pa.string())),
+                pc.equal(batch["time"], pc.floor(batch["time"])),
+            )
+            if compares:
+                scenarios.update(batch["scenario"].unique().to_pylist())
+                wanted = pc.and_(
+                    wanted, pc.equal(batch["scenario"], pa.scalar(scenario, pa.string()))
+                )
+            rows = batch.filter(wanted)
+            count += len(rows)
+            if count <= MAX_VALUES:
+                kept.append(rows)
+    if compares and scenario is None:
+        raise InvalidInput("scenario", f"is required; choose from {', '.join(sorted(scenarios))}")
+    if compares and scenario not in scenarios:
+        raise InvalidInput("scenario", unknown_name("scenario", scenario, scenarios))
+    for name in indicators or ():
+        if name not in known:
+            raise InvalidInput("indicator", unknown_name("indicator", name, known))
+    if not count:
+        raise Conflict("the job reports no time that is a whole year")
+    if count > MAX_VALUES:
+        limit = f"{count:,} values is past the limit of {MAX_VALUES:,}"
+        raise InvalidInput("indicator", f"{limit}; choose fewer indicators")
+    return pa.Table.from_batches(kept)
 
 
 def attribution(result: StoredResult, choice: SeriesChoice) -> str:

@@ -7,6 +7,7 @@ from typing import Any
 
 from epicohort.core_models.errors import join_path
 from epicohort.services.errors import Conflict
+from epicohort.services.heavy_work import heavy_work
 from epicohort.services.jobs.results import StoredResult
 
 MEDIA_TYPE = "application/vnd.openxmlformats-officedocument.spreadsheetml.sheet"
@@ -14,6 +15,7 @@ MAX_CELLS = 1_000_000
 _CELL_CHARACTERS = 32_000
 
 
+@heavy_work()
 def workbook(result: StoredResult) -> bytes:
     from openpyxl import Workbook
 

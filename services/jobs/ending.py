@@ -12,6 +12,7 @@ from epicohort.services.errors import Conflict
 from epicohort.services.jobs.state import (
     IS_UNFINISHED,
     STATE_COLUMNS,
+    STATE_JSON,
     ErrorCode,
     JobState,
     Status,
@@ -80,7 +81,7 @@ def run_hooks(connection: sa.Connection, job: JobState) -> None:
 
 
 def announce(backend: Backend, job: JobState) -> None:
-    backend.broker.announce(job.id, metrics.counts_for(job))
+    backend.broker.announce(STATE_JSON.dump_json(job), metrics.counts_for(job))
     details = {"error_code": job.error_code} if job.error_code else {}
     log.info(f"job {job.status}", job_id=job.id, seconds=round(job.compute_seconds, 3), **details)
 

@@ -20,7 +20,7 @@ from epicohort.services.jobs.ending import Superseded, announce, end_job
 from epicohort.services.jobs.leases import MAX_PROGRESS, Lease
 from epicohort.services.jobs.results import PackedResult
 from epicohort.services.jobs.state import IS_UNFINISHED, ErrorCode
-from epicohort.services.tables._columns import Moment, now
+from epicohort.services.tables._columns import Moment, NoDiskWait, now
 from epicohort.services.tables.jobs import jobs
 
 T = TypeVar("T")
@@ -33,7 +33,7 @@ _UPDATE = jobs.update().where(jobs.c.id == sa.bindparam("job"), IS_UNFINISHED)
 _START = _UPDATE.values(
     status="running",
     started_at=sa.func.coalesce(jobs.c.started_at, sa.bindparam("moment", type_=Moment)),
-).returning(jobs.c.record)
+).returning(jobs.c.record, NoDiskWait())
 _TIMED = _UPDATE.values(compute_seconds=jobs.c.compute_seconds + sa.bindparam("seconds"))
 _REACHED = jobs.c.share_done + sa.bindparam("share")
 _COUNT_CHUNK = _TIMED.values(

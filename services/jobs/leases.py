@@ -13,7 +13,7 @@ from epicohort.services.backend import Backend
 from epicohort.services.database import Database
 from epicohort.services.jobs.ending import Superseded, announce, end_job
 from epicohort.services.jobs.state import IS_UNFINISHED, ErrorCode
-from epicohort.services.tables._columns import DatabaseClock
+from epicohort.services.tables._columns import DatabaseClock, NoDiskWait
 from epicohort.services.tables.jobs import chunks, jobs
 
 MAX_CRASHES = 3
@@ -60,11 +60,12 @@ _NEXT = (
     .correlate(None)
     .scalar_subquery()
 )
+# A claim that a crash undoes leaves its chunk pending, and one worker alone can settle that.
 _CLAIM = (
     chunks.update()
     .where(chunks.c.id == _NEXT)
     .values(state="running", attempt=chunks.c.attempt + 1, lease_ends=_LEASE_ENDS)
-    .returning(*_LEASE_COLUMNS)
+    .returning(*_LEASE_COLUMNS, NoDiskWait())
 )
 _ENQUEUE = chunks.insert().inline()
 _BEGIN_ADVANCE = (
@@ -109,7 +110,7 @@ def claim(backend: Backend, queue: str) -> Lease | None:
     values = {"source": queue, "lease_seconds": backend.settings.lease_seconds}
     with backend.database.connect() as connection:
         row = connection.execute(_CLAIM, values).one_or_none()
-    return None if row is None else Lease(*row)
+    return None if row is None else Lease(*row[:-1])
 
 
 def settle(connection: sa.Connection, lease: Lease, output: bytes | None) -> None:

@@ -117,9 +117,9 @@ class StoredResult:
         file.seek(0)
         return file
 
-    def read_table(self, name: str) -> pa.Table:
+    def read_table(self, name: str, columns: list[str] | None = None) -> pa.Table:
         with self.open_table(name) as file:
-            return pq.ParquetFile(file).read(use_threads=False)
+            return pq.ParquetFile(file).read(columns, use_threads=False)
 
     def load(self, only: Collection[str] | None = None) -> Result:
         """The result in memory, as the library returns it, with all its tables or `only` some."""

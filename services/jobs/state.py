@@ -5,6 +5,7 @@ from datetime import datetime
 from typing import Any, Literal
 
 import sqlalchemy as sa
+from pydantic import TypeAdapter
 
 from epicohort.core_models.errors import printable
 from epicohort.services.database import Database
@@ -52,6 +53,7 @@ class JobState:
         return None if self.result_id == self.id else self.result_id
 
 
+STATE_JSON = TypeAdapter(JobState)
 STATE_COLUMNS = tuple(jobs.c[field.name] for field in fields(JobState))
 IS_UNFINISHED = jobs.c.status.in_([sa.literal_column("'queued'"), sa.literal_column("'running'")])
 IS_OWNED = sa.and_(jobs.c.id == sa.bindparam("job"), jobs.c.project == sa.bindparam("owner"))

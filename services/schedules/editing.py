@@ -3,16 +3,14 @@
 from dataclasses import replace
 from typing import Annotated, Any
 
-import sqlalchemy as sa
 from pydantic import AfterValidator, Field
 
 from epicohort.core_models.errors import within
 from epicohort.core_models.schema import Schema
 from epicohort.services.backend import Backend
 from epicohort.services.database import Database
-from epicohort.services.errors import Conflict
 from epicohort.services.jobs.submission import draft_job
-from epicohort.services.parameter_sets import Name
+from epicohort.services.resources import Name, check_quota
 from epicohort.services.schedules.firing import catch_up
 from epicohort.services.schedules.records import COLUMNS, SavedSchedule, get_schedule, revise
 from epicohort.services.schedules.timetable import check_cron, check_timezone, due_times
@@ -51,9 +49,7 @@ def create_schedule(backend: Backend, project: str, new: NewSchedule) -> SavedSc
     row = dict(new) | {"id": new_id(), "project": project, "created_at": moment, "revision": 0}
     row["next_due_at"] = next(due_times(new.cron, new.timezone, moment), None)
     with backend.database.connect() as connection:
-        count = sa.select(sa.func.count()).select_from(schedules).filter_by(project=project)
-        if connection.execute(count).scalar_one() >= MAX_SCHEDULES:
-            raise Conflict(f"the project has reached its limit of {MAX_SCHEDULES:,} schedules")
+        check_quota(connection, schedules, project, MAX_SCHEDULES)
         return SavedSchedule(*connection.execute(schedules.insert().returning(*COLUMNS), row).one())
 
 

@@ -6,10 +6,10 @@ from itertools import chain, islice
 import sqlalchemy as sa
 import structlog
 
-from epicohort.core_models.errors import EpicohortError
+from epicohort.core_models.errors import EpicohortError, printable
 from epicohort.services.backend import Backend
 from epicohort.services.database import UNAVAILABLE
-from epicohort.services.errors import Conflict, Overloaded
+from epicohort.services.errors import Conflict, NotFound, Overloaded
 from epicohort.services.jobs.state import IS_UNFINISHED, JobState
 from epicohort.services.jobs.submission import Draft, dispatch, draft_job, store_job
 from epicohort.services.schedules.records import COLUMNS, SavedSchedule, get_schedule, revise
@@ -33,6 +33,8 @@ def fire_due(backend: Backend, moment: datetime) -> None:
         try:
             while catch_up(backend, schedule, moment):
                 schedule = get_schedule(backend.database, schedule.project, schedule.id)
+        except NotFound:
+            continue  # It has just been deleted.
         except UNAVAILABLE:
             raise
         except Exception:
@@ -58,7 +60,13 @@ def catch_up(backend: Backend, schedule: SavedSchedule, moment: datetime) -> boo
         try:
             draft = draft_job(backend, schedule.project, schedule.job)
         except EpicohortError as error:
-            reasons[passed[-1]] = f"its job was refused: {error}"
+            reasons[passed[-1]] = f"its job was refused: {printable(error, 2000)}"
+        except UNAVAILABLE:
+            raise
+        except Exception:
+            # Left unrecorded, this time would fail every second, and bar any change or pause.
+            log.exception("unexpected error", schedule_id=schedule.id)
+            reasons[passed[-1]] = "a fault in epicohort; the log has details"
     with backend.database.transaction() as connection:
         if not revise(connection, schedule, next_due_at=following):
             return True

@@ -101,6 +101,7 @@ def _numbers(result: StoredResult) -> tuple[list[Any], dict[str, np.ndarray]]:
     names = [name for name, output in outputs.items() if output.threshold == 1]
     if "grid" not in result.tables:
         return [], {n: np.array([result.summary[n]], float) for n in names if n in result.summary}
-    grid = result.read_table("grid")
+    names = [name for name in names if name in result.tables["grid"]["columns"]]
+    grid = result.read_table("grid", names)
     axes = list(result.provenance["request"]["axes"].items())
-    return axes, {name: grid[name].to_numpy() for name in names if name in grid.column_names}
+    return axes, {name: grid[name].to_numpy() for name in names}

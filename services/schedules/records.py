@@ -6,10 +6,9 @@ from typing import Any, Literal
 
 import sqlalchemy as sa
 
-from epicohort.core_models.errors import printable
 from epicohort.services.database import Database
-from epicohort.services.errors import NotFound
 from epicohort.services.paging import Page, Paging, read_page
+from epicohort.services.resources import get_by_id
 from epicohort.services.tables.schedules import schedule_history, schedules
 
 Outcome = Literal["fired", "skipped"]
@@ -38,12 +37,9 @@ COLUMNS = [schedules.c[field.name] for field in fields(SavedSchedule)]
 
 
 def get_schedule(database: Database, project: str, schedule_id: str) -> SavedSchedule:
-    query = sa.select(*COLUMNS).filter_by(project=project, id=schedule_id)
-    with database.connect() as connection:
-        row = connection.execute(query).first() if schedule_id.isprintable() else None
-    if row is None:
-        raise NotFound(f"there is no schedule '{printable(schedule_id)}'")
-    return SavedSchedule(*row)
+    return SavedSchedule(
+        *get_by_id(database, sa.select(*COLUMNS), project, "schedule", schedule_id)
+    )
 
 
 def list_schedules(database: Database, project: str, paging: Paging) -> Page[SavedSchedule]:

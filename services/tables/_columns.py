@@ -65,6 +65,25 @@ def _postgresql_clock(*_: Any, **__: Any) -> str:
     return "date_part('epoch', statement_timestamp())"
 
 
+class NoDiskWait(FunctionElement):
+    """Among a statement's `returning` columns, lets its commit return before the disk has it.
+
+    A crash of the database may then undo it, unless a later commit has waited.
+    """
+
+    inherit_cache = True
+
+
+@compiles(NoDiskWait, "sqlite")
+def _sqlite_never_waits(*_: Any, **__: Any) -> str:
+    return "NULL"
+
+
+@compiles(NoDiskWait)
+def _postgresql_asynchronous_commit(*_: Any, **__: Any) -> str:
+    return "set_config('synchronous_commit', 'off', true)"
+
+
 def new_id() -> str:
     return str(uuid4())
 

@@ -13,8 +13,9 @@ from epicohort.core_models.errors import InvalidInput, printable
 from epicohort.core_models.schema import Schema
 from epicohort.services.backend import Backend
 from epicohort.services.database import Database
-from epicohort.services.errors import Conflict, NotFound
+from epicohort.services.errors import NotFound
 from epicohort.services.paging import Page, Paging, read_page
+from epicohort.services.resources import check_quota, get_by_id
 from epicohort.services.schedules.records import get_schedule
 from epicohort.services.tables._columns import new_id, now
 from epicohort.services.tables.webhooks import deliveries, webhooks
@@ -61,20 +62,13 @@ def create_webhook(backend: Backend, project: str, new: NewWebhook) -> dict[str,
     row = dict(new) | {"id": new_id(), "project": project, "created_at": now()}
     row |= {"url": str(url), "secret": secret}
     with backend.database.connect() as connection:
-        count = sa.select(sa.func.count()).select_from(webhooks).filter_by(project=project)
-        if connection.execute(count).scalar_one() >= MAX_WEBHOOKS:
-            raise Conflict(f"the project has reached its limit of {MAX_WEBHOOKS} webhooks")
+        check_quota(connection, webhooks, project, MAX_WEBHOOKS)
         connection.execute(webhooks.insert(), row)
     return row
 
 
 def get_webhook(database: Database, project: str, webhook_id: str) -> sa.Row:
-    query = webhooks.select().filter_by(project=project, id=webhook_id)
-    with database.connect() as connection:
-        row = connection.execute(query).first() if webhook_id.isprintable() else None
-    if row is None:
-        raise NotFound(f"there is no webhook '{printable(webhook_id)}'")
-    return row
+    return get_by_id(database, webhooks.select(), project, "webhook", webhook_id)
 
 
 def list_webhooks(database: Database, project: str, paging: Paging) -> Page[sa.Row]:

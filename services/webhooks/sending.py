@@ -2,8 +2,10 @@
 
 import asyncio
 import random
+import ssl
 from collections.abc import Sequence
 from datetime import datetime, timedelta
+from functools import cache
 from typing import Any
 
 import httpx
@@ -36,11 +38,14 @@ def send_due(backend: Backend, moment: datetime) -> int:
 
 
 def _claim(backend: Backend, moment: datetime) -> list[sa.Row]:
+    """Webhooks take turns, so that the backlog of one that is down holds up no other."""
+    due_at = deliveries.c.next_attempt_at
+    turn = sa.func.row_number().over(partition_by=deliveries.c.webhook_id, order_by=due_at)
     due = (
         sa.select(deliveries, webhooks.c.url, webhooks.c.secret)
         .join(webhooks)
-        .where(deliveries.c.next_attempt_at <= moment)
-        .order_by(deliveries.c.next_attempt_at)
+        .where(due_at <= moment)
+        .order_by(turn, due_at)
         .limit(_AT_ONCE)
     )
     with backend.database.connect() as connection:
@@ -56,12 +61,20 @@ def _claim(backend: Backend, moment: datetime) -> list[sa.Row]:
         ]
 
 
+@cache
+def _trusted() -> ssl.SSLContext:
+    """The public authorities; or those in `SSL_CERT_FILE`, for a health system that has its own."""
+    return httpx.create_ssl_context(trust_env=True)
+
+
 async def _send_all(backend: Backend, messages: Sequence[sa.Row], lease: datetime) -> None:
     async def send(message: sa.Row) -> None:
         attempt = await _attempt(http, message, backend.settings.webhook_hosts)
         await asyncio.to_thread(_record, backend, message, attempt, lease)
 
-    async with httpx.AsyncClient(follow_redirects=False, timeout=None, trust_env=False) as http:
+    async with httpx.AsyncClient(
+        verify=_trusted(), follow_redirects=False, timeout=None, trust_env=False
+    ) as http:
         await asyncio.gather(*map(send, messages))
 
 
@@ -117,11 +130,3 @@ def _record(backend: Backend, message: sa.Row, attempt: dict[str, Any], lease: d
         "error": attempt["error"],
     }
     log.info(f"webhook {status}", **details)
-
-
-def forget_expired(backend: Backend) -> None:
-    """The log of a settled message is kept as long as jobs are."""
-    if (days := backend.settings.retention_days) is not None:
-        old = deliveries.c.created_at < now() - timedelta(days=days)
-        with backend.database.connect() as connection:
-            connection.execute(deliveries.delete().where(old, deliveries.c.status != "pending"))

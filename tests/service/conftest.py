@@ -1,18 +1,23 @@
 """Running services, shared by every test of a session. A test must not stop or reconfigure one."""
 
 import os
+import sys
 from contextlib import ExitStack, contextmanager
+from functools import cache
+from unittest.mock import patch
 
 import pytest
 
+from epicohort.cli import main
 from epicohort.services.backend import Backend
 from epicohort.services.migrate import migrate
 from epicohort.services.settings import Settings
+from epicohort.services.tables import whole_schema
 from tests.service.running import WITH_PROBES, Deployment, own_database_and_prefix
 from tests.service.servers import OwnPostgreSQL, postgresql_binaries
 
 _SHARED = {"service", "sqlite_service", "postgresql_service", "keyed_service"}
-_DATABASES = ["sqlite", "postgresql"]
+DATABASES = ["sqlite", "postgresql"]
 
 
 @pytest.hookimpl(tryfirst=True)
@@ -58,7 +63,7 @@ def postgresql_service(tmp_path_factory):
         yield deployment
 
 
-@pytest.fixture(scope="session", params=_DATABASES)
+@pytest.fixture(scope="session", params=DATABASES)
 def service(request):
     """Each of the two deployments in turn."""
     return request.getfixturevalue(f"{request.param}_service")
@@ -72,20 +77,52 @@ def keyed_service(tmp_path_factory):
         yield deployment
 
 
-@pytest.fixture(params=_DATABASES)
-def backend(request, tmp_path):
-    """An empty database of each kind, with no process running and a broker that is down."""
+@contextmanager
+def new_backend(kind, folder):
+    """A new database of that kind, with no process running and a broker that is down."""
     with ExitStack() as stack:
         url = None
-        if request.param == "postgresql":
+        if kind == "postgresql":
             url = stack.enter_context(production_settings())["database_url"]
-        nowhere = f"unix://{tmp_path}/none"
+        nowhere = f"unix://{folder}/none"
         backend = Backend.from_settings(
-            Settings(data_dir=tmp_path, database_url=url, broker_url=nowhere)
+            Settings(data_dir=folder, database_url=url, broker_url=nowhere)
         )
         migrate(backend.database)
         yield backend
         backend.database.disconnect()
+
+
+@pytest.fixture(scope="session")
+def _backend_of(tmp_path_factory):
+    with ExitStack() as stack:
+        yield cache(
+            lambda kind: stack.enter_context(new_backend(kind, tmp_path_factory.mktemp(kind)))
+        )
+
+
+@pytest.fixture(params=DATABASES)
+def backend(request, _backend_of):
+    """Each kind in turn, emptied. A test that changes the schema needs a `new_backend`."""
+    backend = _backend_of(request.param)
+    with backend.database.transaction() as connection:
+        for table in reversed(whole_schema().sorted_tables):
+            connection.execute(table.delete())
+    return backend
+
+
+@pytest.fixture
+def cli(capsys, monkeypatch, tmp_path):
+    """Runs the command in this process and an empty folder, giving (exit code, output, errors)."""
+
+    def call(*arguments):
+        monkeypatch.setattr(sys, "argv", ["epicohort", *map(str, arguments)])
+        with pytest.raises(SystemExit) as ending, patch.dict(os.environ):
+            main()
+        return ending.value.code, *capsys.readouterr()
+
+    monkeypatch.chdir(tmp_path)
+    return call
 
 
 @pytest.fixture(scope="module")

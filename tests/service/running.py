@@ -9,6 +9,7 @@ import sys
 import time
 import uuid
 from contextlib import contextmanager, suppress
+from dataclasses import replace
 from pathlib import Path
 
 import httpx
@@ -118,6 +119,8 @@ class Deployment:
 
     def environment(self, **settings):
         kept = {name: value for name, value in os.environ.items() if "EPICOHORT_" not in name}
+        # Without bytecode, every start would compile the whole package again.
+        kept.pop("PYTHONDONTWRITEBYTECODE", None)
         ours = (self.settings | settings).items()
         return kept | {f"EPICOHORT_{name.upper()}": str(value) for name, value in ours}
 
@@ -214,3 +217,7 @@ def own_database_and_prefix(database_url, broker_url):
 def count_rows(database, table, **equal):
     with database.connect() as connection:
         return connection.scalar(sa.select(sa.func.count()).select_from(table).filter_by(**equal))
+
+
+def configured(backend, **settings):
+    return replace(backend, settings=backend.settings.model_copy(update=settings))

@@ -124,16 +124,15 @@ def test_projects_share_no_results_idempotency_keys_or_references(keyed_service)
     assert "there is no job" in borrowed.json()["detail"]
 
 
-def test_a_key_is_stored_hashed_never_logged_and_can_be_revoked(keyed_service):
-    secret = keyed_service.cli(
-        "keys", "create", "--project", "cli", "--name", "[b]x"
-    ).stdout.strip()
+def test_a_key_is_stored_hashed_never_logged_and_can_be_revoked(keyed_service, cli, monkeypatch):
+    monkeypatch.setenv("EPICOHORT_DATA_DIR", str(keyed_service.settings["data_dir"]))
+    secret = cli("keys", "create", "--project", "cli", "--name", "[b]x")[1].strip()
     with Api(keyed_service.url, secret) as api:
         assert api.get("/v1/jobs", headers={"Host": "models.example"}).status_code == 200
         assert keyed_service.http.get("/v1/jobs", headers={"X-API-Key": secret}).status_code == 200
-        listed = keyed_service.cli("keys", "list", "--json").stdout
+        listed = cli("keys", "--json")[1]
         [key] = [key for key in json.loads(listed) if key["project"] == "cli"]
-        assert keyed_service.cli("keys", "revoke", key["id"]).returncode == 0
+        assert [cli("keys", "revoke", id)[0] for id in ("absent", key["id"])] == [5, 0]
         assert api.get("/v1/jobs").status_code == 401
     with keyed_service.database.connect() as connection:
         stored = str(connection.execute(api_keys.select()).all())

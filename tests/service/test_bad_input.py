@@ -78,6 +78,8 @@ def test_an_oversized_body_is_refused(sqlite_service, chunked):
     [
         ("/v1/jobs?staus=failed", 422, "did you mean 'status'"),
         ("/v1/jobs?status=done", 422, "'succeeded'"),
+        ("/v1/jobs?status=&cursor=&limit=1", 200, "items"),
+        ("/v1/jobs?staus=", 422, "did you mean 'status'"),
         ("/v1/jobs?limit=0", 422, "limit"),
         ("/v1/jobs?cursor=99999999999999999999", 422, "cursor"),
         ("/v1/jobs?cursor=9999999999", 200, "items"),

@@ -1,30 +1,12 @@
 import csv
 import json
-import os
 import socket
-import sys
-from unittest.mock import patch
 
 import pytest
 
-from epicohort.cli import main
 from epicohort.services.keys import create_key
 
 RUN = {"kind": "run", "model": "township_hiv_tb", "end": 2005}
-
-
-@pytest.fixture
-def cli(capsys, monkeypatch, tmp_path):
-    """Runs the command in this process and an empty folder, giving (exit code, output, errors)."""
-
-    def call(*arguments):
-        monkeypatch.setattr(sys, "argv", ["epicohort", *map(str, arguments)])
-        with pytest.raises(SystemExit) as ending, patch.dict(os.environ):
-            main()
-        return ending.value.code, *capsys.readouterr()
-
-    monkeypatch.chdir(tmp_path)
-    return call
 
 
 @pytest.fixture
@@ -57,7 +39,13 @@ def test_run_and_submit_save_the_same_tables_and_figures(cli, tmp_path):
     ("content", "cause"),
     [
         (None, "file.json: no such file"),
-        (b'{"kind": "r0",\n}', "line 2 column 1"),
+        (b'{"kind": "r0",\n}', "comma"),
+        (b'{"kind": "r0"\n"model"', "line 2 column 1"),
+        (b" \n", "it is empty"),
+        (b"// mine\n{}", "remove the comment at line 1"),
+        (b"```json\n{}\n```", "code fence"),
+        (b"{'kind': 'r0'}", "double quotes"),
+        ('{"kind": "é"}'.encode("cp1252"), "byte 11 is not utf-8"),
         (b"[]", "must hold one JSON object"),
         (b'{"kind": "r0", "kind": "run"}', "kind: is given twice"),
         (b'{"kind": "r0", "model": "age_gap"}', "did you mean 'age_gap_hiv'"),
@@ -88,7 +76,8 @@ def test_exit_codes_tell_failures_apart(cli, tmp_path, monkeypatch):
 def test_jobs_are_listed_cancelled_and_deleted(cli, tmp_path):
     slow = written(tmp_path, {"kind": "probe", "model": "age_gap_hiv", "seconds": 100})
     id = cli("submit", slow, "--no-wait")[1].strip()
-    assert cli("jobs", "cancel", id)[0] == 0
+    assert cli("jobs", "--url", "http://127.0.0.1:1", "delete", id)[0] == 2, "never ignored"
+    assert json.loads(cli("jobs", "cancel", id, "--json")[1])["id"] == id
     assert id in cli("jobs", "--status", "cancelled")[1]
     assert json.loads(cli("jobs", "show", id, "--json")[1])["status"] == "cancelled"
     assert cli("jobs", "delete", id)[0] == 0
@@ -100,13 +89,17 @@ def test_a_schedules_life(cli, tmp_path):
     job = {"kind": "probe", "model": "age_gap_hiv"}
     file = written(tmp_path, {"name": "[red]:smile:[/]", "cron": "@yearly", "job": job})
     id = json.loads(cli("schedules", "create", file, "--json")[1])["id"]
-    assert "[red]:smile:[/]" in cli("schedules", "list")[1]
+    assert "[red]:smile:[/]" in cli("schedules")[1]
+    assert "@yearly" in cli("schedules", "show", id)[1]
     assert json.loads(cli("schedules", "pause", id, "--json")[1])["next_run_at"] is None
     assert json.loads(cli("schedules", "resume", id, "--json")[1])["next_run_at"]
     run = cli("schedules", "run", id)[1].strip()
-    assert cli("jobs", "result", run)[0] == 0
+    (tmp_path / "earlier.csv").touch()
+    code, _, errors = cli("jobs", "result", run, "--out", tmp_path)
+    assert (code, "not of this result: earlier.csv\n" in errors) == (0, True)
     assert run in cli("schedules", "history", id)[1]
     assert run in cli("schedules", "latest", id)[1]
+    assert json.loads(cli("schedules", "run", id, "--force", "--json")[1])["reused"] is False
     assert [cli("schedules", "delete", id)[0] for _ in range(2)] == [0, 5]
 
 

@@ -65,6 +65,10 @@ def test_errors_are_typed(client, keyed_service):
             client.job(id)
     with pytest.raises(AccessDenied), Client(keyed_service.url, "wrong") as stranger:
         stranger.models()
+    with pytest.raises(InvalidInput, match="idempotency_key"):
+        client.submit(PROBE, idempotency_key="Côte d'Ivoire")
+    with pytest.raises(InvalidInput, match="empty"):
+        client.delete("")
     with pytest.raises(InvalidInput, match="not an http"):
         Client("localhost:8000")
 
@@ -78,6 +82,20 @@ def test_waiting_can_time_out_and_the_job_goes_on(client):
         client.result(job)
     client.delete(job)
     assert not list(client.jobs())
+
+
+def test_waiting_does_not_spin_when_replies_come_at_once(client, monkeypatch):
+    job, send, sent = client.submit(PROBE, seconds=100, stages=range(1, 2)), httpx.Client.send, []
+
+    def without_prefer(http, request, **options):
+        sent.append(request.headers.pop("Prefer", None))
+        return send(http, request, **options)
+
+    monkeypatch.setattr(httpx.Client, "send", without_prefer)
+    with pytest.raises(WaitTimeout):
+        client.wait(job, timeout=0.3)
+    assert 1 <= len(sent) <= 3
+    client.delete(job)
 
 
 def test_stored_things_are_created_used_and_listed_across_pages(client, tmp_path):

@@ -14,7 +14,7 @@ def upload(http, content=DEATHS, options=OPTIONS):
 
 def test_a_file_is_kept_read_used_and_removed(service):
     http = service.http
-    reply = upload(http, options=OPTIONS | {"name": "décès.csv"})
+    reply = upload(http, options=OPTIONS | {"name": "décès.csv", "sex": ""})
     assert reply.status_code == 201, reply.text
     dataset, url = reply.json(), reply.headers["Location"]
     assert (dataset["name"], dataset["options"], dataset["row_count"]) == ("décès.csv", OPTIONS, 4)

@@ -47,6 +47,7 @@ def test_dhis2_values_have_the_documented_bulk_shape(sqlite_service, exports):
     ("fields", "cause"),
     [
         ({"scenario": None}, "scenario: is required"),
+        ({"scenario": "basline"}, "did you mean 'baseline'"),
         ({"year_zero": 2000}, "calendar years already"),
         ({"elements": [ELEMENT, ELEMENT | {"indicator": "population"}]}, "would overwrite"),
         ({"elements": [ELEMENT | {"indicator": "hiv_prevalance"}]}, "did you mean"),
@@ -87,6 +88,17 @@ def test_a_model_without_a_calendar_needs_its_first_year(sqlite_service):
     last = [row for row in http.rows(job, "series") if row["indicator"] == "active"][-1]
     expected = [last[name] for name in ("mean", "lower", "upper")]
     assert [stratum["measureScore"]["value"] for stratum in strata[-3:]] == expected
+
+
+def test_a_long_table_is_filtered_across_its_batches_and_within_the_limit(sqlite_service):
+    http = sqlite_service.http
+    result = http.run(COMPARISON | {"start": 1990, "end": 2050, "output_step": 1 / 32})
+    assert result["tables"][0]["rows"] > 2**16
+    path = f"/v1/jobs/{result['job']}/exports/dhis2"
+    values = http.post(path, json=MAPPING | {"scenario": HOSTILE}).json()["dataValues"]
+    assert [int(value["period"]) for value in values] == list(range(1990, 2051))
+    copies = [ELEMENT | {"data_element": str(number)} for number in range(1000)]
+    assert "limit of 50,000" in http.post(path, json=MAPPING | {"elements": copies}).text
 
 
 def test_a_job_with_no_projection_says_so(sqlite_service):

@@ -10,9 +10,10 @@ import pytest
 
 from epicohort.core_models import compute
 from epicohort.core_models.results import Result, table
+from epicohort.services import retention
 from epicohort.services.broker import BULK, SMALL
 from epicohort.services.errors import Conflict, Overloaded
-from epicohort.services.jobs import ending, leases, retention, submission
+from epicohort.services.jobs import ending, leases, submission
 from epicohort.services.jobs.execution import Executor
 from epicohort.services.jobs.results import PackedResult, get_result
 from epicohort.services.jobs.state import get_job, list_jobs
@@ -20,7 +21,7 @@ from epicohort.services.paging import Paging
 from epicohort.services.tables._columns import now
 from epicohort.services.tables.jobs import chunks, jobs, result_tables, results
 from tests.service.probes import probes_installed
-from tests.service.running import count_rows
+from tests.service.running import configured, count_rows
 
 PROBE = {"kind": "probe", "model": "age_gap_hiv"}
 
@@ -48,10 +49,6 @@ def work(backend, queue, on_hold=lambda lease: None):
 def drain(backend):
     while pending := leases.count_chunks(backend.database, "pending"):
         work(backend, next(iter(pending)))
-
-
-def configured(backend, **settings):
-    return replace(backend, settings=backend.settings.model_copy(update=settings))
 
 
 @pytest.mark.parametrize("stages", [[1], [3], [1, 1], [20, 0, 2], [2, 0, 0]])
@@ -197,3 +194,13 @@ def test_retention_keeps_recent_and_unfinished_jobs_and_a_schedules_latest(backe
     left = {job.id for job in list_jobs(backend.database, "p", Paging()).items}
     assert left == {*scheduled[1:], recent, unfinished}
     assert count_rows(backend.database, results) == 3
+
+
+@pytest.mark.parametrize("backend", ["postgresql"], indirect=True)
+def test_a_claim_leaves_later_commits_waiting_for_the_disk(backend):
+    with backend.database.connect() as connection:
+        before = connection.exec_driver_sql("SHOW synchronous_commit").scalar()
+    submit(backend)
+    drain(backend)
+    with backend.database.connect() as connection:
+        assert connection.exec_driver_sql("SHOW synchronous_commit").scalar() == before

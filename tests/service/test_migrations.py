@@ -9,6 +9,13 @@ from alembic.script import ScriptDirectory
 from epicohort.services.errors import SetupError
 from epicohort.services.migrate import alembic_config, migrate
 from epicohort.services.tables import whole_schema
+from tests.service.conftest import DATABASES, new_backend
+
+
+@pytest.fixture(params=DATABASES)
+def backend(request, tmp_path):
+    with new_backend(request.param, tmp_path) as backend:
+        yield backend
 
 
 def drift(database):

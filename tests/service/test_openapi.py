@@ -1,6 +1,7 @@
 """Outside tools accept the API's description, and the service keeps to it."""
 
 import importlib
+import json
 import re
 import subprocess
 import sys
@@ -8,8 +9,17 @@ import sys
 import pytest
 
 from epicohort.core_models import catalogue
+from epicohort.services.exports import workbook
 from tests.service.running import ROOT, Deployment
 from tests.service.servers import OwnValkey
+from tests.service.test_access import (
+    make_dataset,
+    make_model,
+    make_parameter_set,
+    make_webhook,
+    operations,
+)
+from tests.service.test_declarations import SIR
 
 CHECKS = (
     "not_a_server_error",
@@ -18,6 +28,11 @@ CHECKS = (
     "response_headers_conformance",
     "response_schema_conformance",
 )
+# The generator takes a reply for a file only under a media type that it knows.
+GENERATOR = {
+    "post_hooks": [],
+    "content_type_overrides": {workbook.MEDIA_TYPE: "application/octet-stream"},
+}
 
 
 @pytest.fixture
@@ -46,9 +61,9 @@ def test_the_reference_page_loads_nothing_from_elsewhere(sqlite_service):
 
 
 def test_a_generated_client_submits_a_job_and_reads_its_result(
-    sqlite_service, tmp_path, monkeypatch
+    sqlite_service, document, tmp_path, monkeypatch
 ):
-    (tmp_path / "config.yml").write_text("post_hooks: []")
+    (tmp_path / "config.yml").write_text(json.dumps(GENERATOR))
     options = ["--url", f"{sqlite_service.url}/openapi.json", "--meta", "none"]
     options += ["--config", tmp_path / "config.yml", "--output-path", tmp_path / "generated"]
     generated = subprocess.run(
@@ -58,40 +73,62 @@ def test_a_generated_client_submits_a_job_and_reads_its_result(
     )
     said = generated.stdout + generated.stderr
     assert generated.returncode == 0, said
-    assert not re.search("Unable to (process|parse) schema|Endpoint will not be generated", said), (
-        said
-    )
+    assert not re.search("Unable to (process|parse)|will not be generated|Cannot parse", said), said
     monkeypatch.syspath_prepend(tmp_path)
-    package, models, submit, get_result = (
-        importlib.import_module(f"generated{name}")
-        for name in ("", ".models", ".api.jobs.submit_job", ".api.results.get_result")
-    )
+    package, models = map(importlib.import_module, ("generated", "generated.models"))
+
+    def call(operation, *path, **options):
+        module = importlib.import_module(f"generated.api.{operation}")
+        return module.sync(*path, client=client, **options)
+
     with package.Client(sqlite_service.url) as client:
         body = models.R0Request(kind="r0", model="age_gap_hiv")
-        job = submit.sync(client=client, body=body, prefer="wait=120")
-        result = get_result.sync(job.id, client=client)
+        job = call("jobs.submit_job", body=body, prefer="wait=120")
+        result = call("results.get_result", job.id)
+        assert call("exports.export_xlsx", job.id).payload.read(2) == b"PK"
+        new = models.NewSchedule.from_dict({"name": "a", "cron": "@yearly", "job": body.to_dict()})
+        schedule = call("schedules.create_schedule", body=new)
+        assert call("schedules.run_schedule", schedule.id).reused
+        assert call("schedules.get_schedule_latest", schedule.id).result.summary == result.summary
+        assert call("models.create_model", body=models.Declaration.from_dict(SIR)).id == SIR["id"]
     assert job.status == "succeeded"
     assert result.summary["r0"] == pytest.approx(2.059795, rel=1e-4)
+    named = {each["operationId"] for path in document["paths"].values() for each in path.values()}
+    assert {file.stem for file in tmp_path.glob("generated/api/*/[!_]*.py")} == named
 
 
+def stored_things(http):
+    """Path parameters that name real things, so that requests get past the look-up."""
+    run = {"kind": "run", "model": "township_hiv_tb", "end": 1986}
+    schedule = {"name": "yearly", "cron": "@yearly", "job": run}
+    ids = {"schedule_id": http.post("/v1/schedules", json=schedule).json()["id"]}
+    ids["webhook_id"] = make_webhook(http)
+    for _ in range(2):
+        ids["job_id"] = http.wait(http.post(f"/v1/schedules/{ids['schedule_id']}/run").json())["id"]
+    ids |= {"dataset_id": make_dataset(http), "model_id": make_model(http)}
+    return ids | {"reference": make_parameter_set(http), "name": "series"}
+
+
+@pytest.mark.xdist_group("schemathesis")
 def test_schemathesis_finds_no_server_error_or_schema_violation(tmp_path):
+    settings = {"lease_seconds": 3600, "workers": 1, "webhook_hosts": "127.0.0.1"}
     with (
         OwnValkey() as valkey,
-        Deployment(tmp_path, broker_url=valkey.url, lease_seconds=3600) as deployment,
+        Deployment(tmp_path, broker_url=valkey.url, **settings) as deployment,
     ):
         # The worker makes one real result and is then killed, so random jobs are accepted but not
-        # computed. Its heartbeat outlasts the test, which keeps /readyz at 200.
+        # computed. Its heartbeat outlasts the test, which keeps /readyz at 200. With no scheduler,
+        # no schedule fires and no webhook is called.
         parts = deployment.start("api"), deployment.start("worker")
         deployment.wait_until_ready(*parts)
-        job = deployment.http.run({"kind": "r0", "model": "age_gap_hiv"})["job"]
+        ids, paths = stored_things(deployment.http), operations(deployment)
         parts[1].kill()
         parts[1].wait(60)
+        given = ", ".join(f'"path.{name}" = "{id}"' for name, id in ids.items())
         (tmp_path / "schemathesis.toml").write_text(
-            "[[operations]]\n"
-            'include-method = "GET"\n'
-            f'parameters = {{ "path.job_id" = "{job}", "path.name" = "elasticities", '
-            '"path.model_id" = "age_gap_hiv" }\n'
+            f'[[operations]]\nexclude-method = "DELETE"\nparameters = {{ {given} }}\n'
         )
+        before = len(deployment.log)
         options = ["--checks", ",".join(CHECKS), "--max-examples", "10", "--seed", "1"]
         options += ["--phases", "examples,fuzzing", "--generation-database", "none"]
         options += ["--suppress-health-check", "all", "--request-timeout", "120"]
@@ -103,8 +140,14 @@ def test_schemathesis_finds_no_server_error_or_schema_violation(tmp_path):
             text=True,
         )
     assert fuzzed.returncode == 0, fuzzed.stdout[-6000:] + fuzzed.stderr[-2000:]
-    assert re.search(r"Tested: [1-9]\d", fuzzed.stdout), fuzzed.stdout
+    assert f"Tested: {len(paths)}" in fuzzed.stdout, fuzzed.stdout
     assert "unexpected error" not in deployment.log
+    lines = (
+        json.loads(line) for line in deployment.log[before:].splitlines() if '"status"' in line
+    )
+    answered = {(line["method"], line["path"]) for line in lines if line["status"] == 200}
+    readable = {(method, path.format(**ids)) for method, path in paths if method == "GET"}
+    assert {path for _, path in readable - answered} == {"/healthz", "/readyz"}  # Not logged.
 
 
 def test_the_manual_names_every_route(document):

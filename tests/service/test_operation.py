@@ -1,14 +1,18 @@
 """Limits, cancellation, logs and metrics of a running service."""
 
 import json
+import threading
 import time
+from concurrent.futures import ThreadPoolExecutor, as_completed
 
 import pytest
 from prometheus_client.parser import text_string_to_metric_families
 
 from epicohort.api import access
+from epicohort.services import heavy_work
 from epicohort.services.errors import Overloaded, SetupError
 from epicohort.services.settings import Settings, load_settings
+from epicohort.services.tables.jobs import jobs
 from tests.service.running import ROOT, WITH_PROBES, Deployment, eventually
 
 PROBE = {"kind": "probe", "model": "age_gap_hiv"}
@@ -73,10 +77,10 @@ def test_a_job_that_takes_too_much_memory_fails(api):
 
 
 def test_too_many_unfinished_jobs_give_429(api):
-    jobs = [api.submit(PROBE | {"seconds": 600}) for _ in range(3)]
+    queued = [api.submit(PROBE | {"seconds": 600}) for _ in range(3)]
     refused = api.post("/v1/jobs", json=PROBE)
     assert (refused.status_code, int(refused.headers["retry-after"]) > 0) == (429, True)
-    for job in jobs:
+    for job in queued:
         api.delete(f"/v1/jobs/{job['id']}")
     assert api.run(PROBE)
 
@@ -137,12 +141,41 @@ def test_a_users_text_stays_text_in_csv(api):
     assert api.get(table["links"]["csv"]).text == 'value,"\'=1+1"\n1,"\'=1+1"\n'
 
 
-@pytest.mark.parametrize("limit", ["max_job_seconds", "max_chunk_seconds"])
-def test_a_job_stuck_in_compiled_code_meets_the_time_limit(tmp_path, limit):
-    with Deployment(tmp_path, command=WITH_PROBES, workers=1, **{limit: 0.5}) as deployment:
+def test_a_job_stuck_in_compiled_code_meets_the_time_limit(strict, api):
+    job = api.submit(PROBE | {"fault": "hold_gil"})
+    nearly_a_day = jobs.update().filter_by(id=job["id"]).values(compute_seconds=86_399.5)
+    with strict.database.connect() as connection:
+        connection.execute(nearly_a_day)
+    job = api.wait(job)
+    assert (job["error_code"], "86400 seconds" in job["error"]) == ("time_limit", True)
+
+
+def test_a_chunk_stuck_in_compiled_code_meets_its_own_time_limit(tmp_path):
+    with Deployment(tmp_path, command=WITH_PROBES, workers=1, max_chunk_seconds=0.5) as deployment:
         deployment.serve()
         job = deployment.http.wait(deployment.http.submit(PROBE | {"fault": "hold_gil"}))
     assert (job["error_code"], "0.5 seconds" in job["error"]) == ("time_limit", True)
+
+
+def test_heavy_work_takes_turns_and_a_crowd_is_turned_away():
+    release, inside = threading.Event(), []
+
+    @heavy_work.heavy_work()
+    def work():
+        inside.append(1)
+        release.wait(60)
+
+    places = heavy_work.AT_ONCE + heavy_work.MAX_WAITING
+    with ThreadPoolExecutor(places + 1) as threads:
+        tasks = [threads.submit(work) for _ in range(places + 1)]
+        assert isinstance(next(as_completed(tasks)).exception(), Overloaded)
+        eventually(lambda: len(inside) == heavy_work.AT_ONCE, 30)
+        release.set()
+    assert len(inside) == places
+
+
+def test_a_load_balancer_may_ask_with_head(strict):
+    assert [strict.http.head(path).status_code for path in ("/healthz", "/readyz")] == [200, 200]
 
 
 def test_a_bad_setting_is_named(monkeypatch):

@@ -14,7 +14,7 @@ def save(service, name, **fields):
 
 
 def test_a_change_is_a_new_version_and_the_old_one_stays(service):
-    name = f"Côte d'Ivoire; {uuid.uuid4()}"
+    name = f"Côte d'Ivoire; 2024/25 {uuid.uuid4()}"
     created = save(service, name, parameters={"age_gap_sd": 3})
     first, second = (
         created.json(),

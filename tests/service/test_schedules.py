@@ -5,6 +5,7 @@ from itertools import islice
 
 import pytest
 
+from epicohort.services import retention
 from epicohort.services.errors import Conflict
 from epicohort.services.jobs.ending import cancel_job
 from epicohort.services.jobs.state import list_jobs
@@ -13,7 +14,7 @@ from epicohort.services.schedules import editing, firing, records
 from epicohort.services.schedules.timetable import due_times
 from epicohort.services.tables._columns import now
 from epicohort.services.tables.schedules import schedules
-from tests.service.running import ROOT, eventually
+from tests.service.running import ROOT, configured, eventually
 
 R0 = {"kind": "r0", "model": "age_gap_hiv"}
 YEARLY = {"name": "=1+1", "cron": "@yearly", "job": R0}
@@ -106,6 +107,29 @@ def test_a_job_that_has_become_invalid_is_skipped_with_the_cause(backend):
         connection.execute(schedules.update(), {"job": R0 | {"parameter_set": "gone"}})
     firing.fire_due(backend, schedule.next_due_at)
     assert "unknown parameter set 'gone'" in history(backend, schedule)[0]["reason"]
+
+
+def test_an_unexpected_error_is_recorded_once_and_the_schedule_can_be_paused(backend, monkeypatch):
+    schedule = every_minute(backend, cron="@yearly")
+    with backend.database.connect() as connection:
+        due = schedule.next_due_at.replace(year=now().year)
+        connection.execute(schedules.update(), {"next_due_at": due})
+    monkeypatch.setattr(firing, "draft_job", lambda *_: 1 / 0)
+    pause = editing.ScheduleChanges(paused=True)
+    assert editing.change_schedule(backend, "p", schedule.id, pause).paused
+    [entry] = history(backend, schedule)
+    assert "a fault in epicohort" in entry["reason"]
+
+
+def test_retention_trims_the_history(backend):
+    schedule = every_minute(backend, cron="0 * * * *", paused=True)
+    with backend.database.connect() as connection:
+        due = schedule.next_due_at - timedelta(days=2)
+        connection.execute(schedules.update(), {"next_due_at": due})
+    firing.fire_due(backend, schedule.next_due_at - MINUTE)
+    assert len(history(backend, schedule)) == 48
+    retention.delete_expired(configured(backend, retention_days=1))
+    assert len(history(backend, schedule)) in (23, 24)  # The hour may have just turned.
 
 
 def create(http, **fields):

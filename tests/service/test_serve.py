@@ -12,6 +12,8 @@ from tests.service.running import WITH_PROBES, Deployment, eventually, has_ended
 
 PROBE = {"kind": "probe", "model": "age_gap_hiv"}
 
+pytestmark = pytest.mark.xdist_group("serve")
+
 
 def test_the_example_is_run_and_the_service_keeps_serving(tmp_path):
     with Deployment(tmp_path / "a folder with spaces é", warm_up=True) as deployment:
@@ -39,43 +41,49 @@ def test_the_example_is_run_and_the_service_keeps_serving(tmp_path):
         assert all(map(has_ended, family))
 
 
-@pytest.mark.parametrize(("stop", "crashes"), [(signal.SIGTERM, 0), (signal.SIGKILL, 1)])
-def test_children_stop_with_it_and_a_restart_resumes_the_job(tmp_path, stop, crashes):
+def test_each_way_of_stopping_loses_nothing_and_a_restart_resumes_the_job(tmp_path):
     gate, trace = tmp_path / "gate", tmp_path / "trace"
     body = PROBE | {"stages": [4, 1], "gate": str(gate), "gate_from": 2}
     settings = {"workers": 1, "shutdown_seconds": 0.5, "lease_seconds": 3600}
-    with Deployment(tmp_path, command=WITH_PROBES, **settings) as deployment:
-        server = deployment.serve()
-        job = deployment.http.submit(body | {"trace": str(trace)})
-        eventually(lambda: trace.exists() and len(trace.read_text().split()) == 3)
+
+    def interrupt(server, how, attempts):
+        eventually(lambda: trace.exists() and len(trace.read_text().split()) == attempts)
         family = server.children(recursive=True)
-        server.send_signal(stop)
+        server.send_signal(how)
         server.wait(60)
         eventually(lambda: all(map(has_ended, family)), 30)
 
-        deployment.serve()
+    def crashes():
         with deployment.database.connect() as connection:
-            assert sum(chunk.crashes for chunk in connection.execute(chunks.select())) == crashes
+            return sum(chunk.crashes for chunk in connection.execute(chunks.select()))
+
+    with Deployment(tmp_path, command=WITH_PROBES, **settings) as deployment:
+        server = deployment.serve()
+        job = deployment.http.submit(body | {"trace": str(trace)})
+        interrupt(server, signal.SIGTERM, 3)
+        server = deployment.serve()
+        assert crashes() == 0
+        interrupt(server, signal.SIGKILL, 4)
+        server = deployment.serve(shutdown_seconds=120)
+        assert crashes() == 1
         gate.touch()
         with probes_installed():
             assert deployment.http.result(job)["summary"] == compute(body).summary
-    assert len(trace.read_text().split()) == 5 + 1, "only the interrupted chunk is repeated"
+        assert len(trace.read_text().split()) == 5 + 2, "only interrupted chunks are repeated"
+        assert_finishes_the_chunk_in_hand(deployment, server)
 
 
-def test_a_chunk_in_hand_is_finished_before_stopping(tmp_path):
-    gate, trace = tmp_path / "gate", tmp_path / "trace"
-    with Deployment(tmp_path, command=WITH_PROBES, workers=1, shutdown_seconds=120) as deployment:
-        server = deployment.serve()
-        job = deployment.http.submit(PROBE | {"gate": str(gate), "trace": str(trace)})
-        eventually(trace.exists)
-        [gateway] = deployment.started("gateway")
-        server.terminate()
-        eventually(lambda: has_ended(gateway))
-        assert not has_ended(psutil.Process(int(trace.read_text())))
-        gate.touch()
-        assert server.wait(60) == 0
-        assert f'"job_id": "{job["id"]}"' in deployment.log.partition("job succeeded")[0]
-        assert "job succeeded" in deployment.log
+def assert_finishes_the_chunk_in_hand(deployment, server):
+    gate, trace = deployment.folder / "last gate", deployment.folder / "last trace"
+    job = deployment.http.submit(PROBE | {"gate": str(gate), "trace": str(trace)})
+    eventually(trace.exists)
+    [gateway] = deployment.started("gateway")
+    server.terminate()
+    eventually(lambda: has_ended(gateway))
+    assert not has_ended(psutil.Process(int(trace.read_text())))
+    gate.touch()
+    assert server.wait(60) == 0
+    assert any(job["id"] in line for line in deployment.log.splitlines() if "job succeeded" in line)
 
 
 @pytest.mark.parametrize(

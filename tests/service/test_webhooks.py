@@ -1,7 +1,6 @@
 import json
 import threading
 from concurrent.futures import ThreadPoolExecutor
-from dataclasses import replace
 from datetime import timedelta
 from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
 
@@ -9,12 +8,14 @@ import pytest
 from standardwebhooks import Webhook, WebhookVerificationError
 
 from epicohort.core_models import InvalidInput
+from epicohort.services import retention
 from epicohort.services.jobs.ending import cancel_job
 from epicohort.services.jobs.submission import submit
 from epicohort.services.paging import Paging
 from epicohort.services.tables._columns import now
+from epicohort.services.tables.webhooks import deliveries
 from epicohort.services.webhooks import endpoints, sending
-from tests.service.running import eventually
+from tests.service.running import configured, count_rows, eventually
 
 R0 = {"kind": "r0", "model": "age_gap_hiv"}
 
@@ -69,14 +70,10 @@ def test_a_finished_job_is_delivered_signed_and_logged(service, receiver):
     assert http.delete(path).status_code == 204
 
 
-def allowing(backend, *hosts):
-    return replace(backend, settings=backend.settings.model_copy(update={"webhook_hosts": hosts}))
-
-
 @pytest.fixture
 def outbox(backend, receiver):
     """A backend with one message waiting, and a function that reads that message's log."""
-    backend = allowing(backend, "127.0.0.1")
+    backend = configured(backend, webhook_hosts=("127.0.0.1",))
     hook = endpoints.create_webhook(backend, "p", endpoints.NewWebhook(url=receiver.url))
     cancel_job(backend, "p", submit(backend, "p", R0).id)
     return backend, lambda: endpoints.list_deliveries(
@@ -125,15 +122,34 @@ def test_rival_senders_send_once(outbox, receiver):
     assert len(receiver.received) == 1
 
 
+def test_one_webhooks_backlog_does_not_hold_up_another(outbox, receiver, monkeypatch):
+    backend, _ = outbox
+    endpoints.create_webhook(backend, "q", endpoints.NewWebhook(url=f"{receiver.url}/q"))
+    for project in "ppq":
+        cancel_job(backend, project, submit(backend, project, R0).id)
+    monkeypatch.setattr(sending, "_AT_ONCE", 2)
+    sending.send_due(backend, now())
+    assert sorted(path for path, *_ in receiver.received) == ["/hook", "/hook/q"]
+
+
+def test_retention_keeps_a_message_until_it_is_settled(outbox):
+    backend, _ = outbox
+    forgetful = configured(backend, retention_days=1e-12)
+    retention.delete_expired(forgetful)
+    assert sending.send_due(backend, now()) == 1
+    retention.delete_expired(forgetful)
+    assert count_rows(backend.database, deliveries) == 0
+
+
 def test_a_host_struck_off_the_list_gets_nothing_more(outbox, receiver):
     backend, entry = outbox
-    sending.send_due(allowing(backend), now())
+    sending.send_due(configured(backend, webhook_hosts=()), now())
     assert "has not listed" in entry().attempts[0]["error"]
     assert not receiver.received
 
 
 def test_only_the_projects_chosen_events_are_sent(backend, receiver):
-    backend = allowing(backend, "127.0.0.1")
+    backend = configured(backend, webhook_hosts=("127.0.0.1",))
     for project, event in (("p", "job.failed"), ("p", "job.cancelled"), ("q", "job.cancelled")):
         new = endpoints.NewWebhook(url=f"{receiver.url}/{project}/{event}", events=[event])
         endpoints.create_webhook(backend, project, new)

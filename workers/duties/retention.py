@@ -1,7 +1,7 @@
-"""Deletes jobs that are older than the operator keeps them."""
+"""Deletes what is older than the operator keeps."""
 
 from epicohort.services.backend import Backend
-from epicohort.services.jobs.retention import delete_expired
+from epicohort.services.retention import delete_expired
 
 INTERVAL_SECONDS = 10.0
 

@@ -2,7 +2,7 @@
 
 from epicohort.services.backend import Backend
 from epicohort.services.tables._columns import now
-from epicohort.services.webhooks.sending import forget_expired, send_due
+from epicohort.services.webhooks.sending import send_due
 
 INTERVAL_SECONDS = 0.5
 
@@ -10,4 +10,3 @@ INTERVAL_SECONDS = 0.5
 def run(backend: Backend) -> None:
     while send_due(backend, now()):
         pass
-    forget_expired(backend)
