@@ -59,7 +59,7 @@ def _load(own: Sex, rates: HivRates, row: int, sex: int, first: bool) -> None:
         own.partners[i] = _at(partners, row, sex, i) * abs(1 - _at(condoms, row, sex, i))
     for i in range(own.slots):
         own.lethality[i], own.testing[i] = _at(lethality, row, sex, i), _at(testing, row, sex, i)
-    only = np.int64(0)
+    only: Any = np.int64(0)  # A literal would have `_at` compiled a second time.
     own.birth_rate = _at(rates.births, row, sex, only)
     own.birth_share = _at(rates.birth_shares, row, sex, only)
     own.mother_to_child = _at(rates.mother_to_child, row, sex, only)
@@ -123,7 +123,7 @@ def _force(women: Sex, men: Sex, tiles: Floats, places: Integers) -> None:
 
 
 @_part
-def _slot(own: Sex, slot: int) -> Any:
+def _slot(own: Sex, slot: Any) -> Any:
     """Where in the history a duration slot's youngest present age is."""
     ring = own.slots - 2
     position, moves = own.newest - (slot - 1), slot - 1
