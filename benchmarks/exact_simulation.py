@@ -10,8 +10,11 @@ import rebop
 
 from benchmarks.harness import Measurement, interleaved
 from epicohort.core_models import compute
+from epicohort.core_models.engines.flows.direct_method import LANES
 
 YEARS, REPLICATES = 200, 200
+ALONE_YEARS = 10_000
+"""Of the single replicate: long enough that events, and not setting up, take the time."""
 START = {"S": 3398, "E": 6087, "I": 41}
 STEADY_POPULATION = 9527.061555
 
@@ -28,7 +31,7 @@ def _ours(replicates: int = REPLICATES, years: int = YEARS):
     ).summary
 
 
-def _rebop() -> np.ndarray:
+def _rebop(replicates: int = REPLICATES, years: int = YEARS) -> np.ndarray:
     contact, process = 9 / STEADY_POPULATION, rebop.Gillespie()
     for rate, before, after in (
         (0.89 * contact, "SI", "EI"),
@@ -42,7 +45,7 @@ def _rebop() -> np.ndarray:
         (200.0, "", "S"),
     ):
         process.add_reaction(rate, list(before), list(after))
-    runs = (process.run(START, tmax=YEARS, nb_steps=50, rng=seed) for seed in range(REPLICATES))
+    runs = (process.run(START, tmax=years, nb_steps=50, rng=seed) for seed in range(replicates))
     return np.array([int(run["I"][-1]) for run in runs])
 
 
@@ -62,19 +65,30 @@ def measure() -> list[Measurement]:
         raise AssertionError("the two simulators disagree")
     own, peer = interleaved(_ours, _rebop, rounds=3)
     millions = summary["events"] / 1e6
+    alone, peer_alone = interleaved(
+        lambda: _ours(1, ALONE_YEARS), lambda: _rebop(1, ALONE_YEARS), rounds=3
+    )
     few, many, years = 2000, 20_000, 20
     short, long = interleaved(lambda: _ours(few, years), lambda: _ours(many, years), rounds=3)
     small, large = _peak_megabytes(few, years), _peak_megabytes(many, years)
     more = f"{many:,} replicates of township_tb"
     return [
         Measurement(
-            "township_tb exact simulation",
+            f"township_tb exact simulation, {REPLICATES} replicates",
             "rebop",
             peer / own,
             "× faster",
             at_least=3.0,
             detail=f"{millions / own:.1f} against {millions / peer:.1f} million events a second; "
             f"mean active cases {summary['final_active']:.1f} against {theirs.mean():.1f}",
+        ),
+        Measurement(
+            "township_tb exact simulation, a single replicate",
+            "rebop",
+            peer_alone / alone,
+            "× faster",
+            detail=f"{alone:.2f} s against {peer_alone:.2f} s for {ALONE_YEARS:,} years; "
+            f"up to {LANES} replicates take little longer than one",
         ),
         Measurement(
             more,

@@ -1,7 +1,8 @@
 """1,000 trajectories of `township_hiv_tb`, beside CyRK's Tsit5 and scipy's odeint.
 
-Each side is handed its parameters ready made, and reports 47 years. The peers also get the
-starting state, and return six compartments; epicohort finds the start and computes every indicator.
+Each side is handed its parameters ready made, and reports 47 years. Validating each set, which a
+job does and the peers do not, is timed in a row of its own. The peers also get the starting state,
+and return six compartments; epicohort finds the start and computes every indicator.
 The peers run at a tolerance of 1e-8, and epicohort at the loosest that is at least as accurate.
 """
 
@@ -124,14 +125,26 @@ def measure() -> list[Measurement]:
         tolerance = next(t for t in candidates if our_error(t) <= limit)
         own, other, checking = interleaved(lambda t=tolerance: deque(ours(t), 0), peer, validated)
         detail = (
-            f"{own:.3f} s, and {checking:.3f} s to validate the parameters, against {other:.3f} s; "
+            f"{own:.3f} s against {other:.3f} s; "
             f"largest relative error {our_error(tolerance):.1e} against {limit:.1e}"
         )
-        work, against = (
-            f"{TRAJECTORIES:,} township_hiv_tb trajectories",
-            f"{name} at {PEER_TOLERANCE:g}",
-        )
-        measurements.append(
-            Measurement(work, against, other / own, "× faster", target, detail=detail)
-        )
+        work = f"{TRAJECTORIES:,} township_hiv_tb trajectories"
+        against = f"{name} at {PEER_TOLERANCE:g}"
+        measurements += [
+            Measurement(
+                f"{work}, from parameters already validated",
+                against,
+                other / own,
+                "× faster",
+                target,
+                detail=detail,
+            ),
+            Measurement(
+                f"{work}, validating each set of parameters too",
+                against,
+                other / (own + checking),
+                "× faster",
+                detail=f"{own + checking:.3f} s against {other:.3f} s, with no validation",
+            ),
+        ]
     return measurements

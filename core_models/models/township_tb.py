@@ -70,6 +70,8 @@ _SETS = {
         "The values of Table 2.5", {"tb_transmission_rate": 11.4, "tb_reactivation_rate": 0.0003}
     ),
 }
+_BRIEF = {"kind": "stochastic", "end": 1, "replicates": 2, "seed": 0}
+_RAMP = {"parameter": "tb_detection_rate", "start": 0.5, "multiply": 2, "ramp_years": 0.5}
 
 
 class TownshipTb(EpidemicModel[TownshipTbParameters]):
@@ -90,7 +92,8 @@ class TownshipTb(EpidemicModel[TownshipTbParameters]):
     indicators = TB_INDICATORS | {
         name: Quantity(f"People {state}", "people") for name, state in TB_STATES.items()
     }
-    warm_up = ({"kind": "stochastic", "end": 1, "replicates": 2, "seed": 0},)
+    # Between them these load every simulation kernel, which users' models share.
+    warm_up = (_BRIEF | {"interventions": [_RAMP]}, _BRIEF | {"method": "tau_leaping"})
 
     def network(self, parameters: TownshipTbParameters) -> Network:
         return _NETWORKS[parameters.denominator]

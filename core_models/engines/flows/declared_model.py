@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 from pydantic import create_model
 
+from epicohort.core_models.age_groups import AgeGroup
 from epicohort.core_models.arrays import Floats
 from epicohort.core_models.catalogue import model_ids
 from epicohort.core_models.engines.flows.declaration import MAX_MAGNITUDE, Declaration
@@ -21,8 +22,9 @@ from epicohort.core_models.engines.flows.model import FlowModel
 from epicohort.core_models.engines.flows.network import Network
 from epicohort.core_models.errors import InvalidInput, within
 from epicohort.core_models.indicators import common
-from epicohort.core_models.model import Accuracy, Quantity
-from epicohort.core_models.parameters import Parameters, ParameterSet, parameter
+from epicohort.core_models.model import Accuracy, Projection, Quantity, SeriesKey
+from epicohort.core_models.parameters import Parameters, ParameterSet, Timeline, parameter
+from epicohort.core_models.results import Notice
 
 
 class DeclaredModel(FlowModel[Parameters]):
@@ -67,6 +69,24 @@ class DeclaredModel(FlowModel[Parameters]):
         if not any(isinstance(start, str) for start in given):
             return np.array(given, float)
         return self._starting(np.empty(0), self.values(parameters))
+
+    def project(
+        self, timeline: Timeline, times: Floats, age_groups: Sequence[AgeGroup], accuracy: Accuracy
+    ) -> Projection:
+        projection = super().project(timeline, times, age_groups, accuracy)
+        counts = [projection.series[SeriesKey(name)] for name in self._network.compartments]
+        rates = self.schedule(timeline).rates(projection.times, np.array(counts).T)
+        if rates.min() < 0:
+            # The solver's own error may take a rate that tends to zero just past it.
+            noise = 100 * accuracy.tolerance * np.abs(rates).max(axis=0)
+            for row, flow in np.argwhere(rates < -noise - 1e-12 * np.abs(rates).max())[:1]:
+                message = (
+                    f"The rate of '{self._network.flows[flow].event}' is negative at time "
+                    f"{projection.times[row]:g}, so that flow runs backwards and totals count it "
+                    "net. If that is meant, write the two directions as two flows."
+                )
+                projection.warnings.append(Notice("negative_rate", message))
+        return projection
 
     def check(self, parameters: Parameters, accuracy: Accuracy) -> None:
         super().check(parameters, accuracy)

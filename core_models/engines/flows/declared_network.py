@@ -67,6 +67,8 @@ def _infections(declaration: Declaration) -> dict[str, list[str]]:
     infections = given if isinstance(given, dict) else {"infection": given} if given else {}
     for name, members in infections.items():
         with within("infected", name if isinstance(given, dict) else ""):
+            if name == "all" or name.split("_")[0] == "error" or name.endswith("_error"):
+                raise InvalidInput("", f"'{name}' is used in results; choose another name")
             if not members or len(set(members)) < len(members):
                 raise InvalidInput("", "must list one or more compartments, each once")
             for index, member in enumerate(members):
@@ -91,6 +93,14 @@ def _check_names(declaration: Declaration, infections: Mapping[str, list[str]]) 
                 reason = taken.get(name, "starts like the tallies in results")
                 raise InvalidInput(f"{section}.{name}", f"'{name}' {reason}; choose another name")
             taken[name] = f"is already in '{section}'"
+    reported = [*declaration.compartments, *declaration.indicators, "population"]
+    for name in reported:
+        # `final_sd_X` and `peak_time_X` must each mean one thing.
+        prefix, _, other = name.partition("_")
+        if prefix in ("sd", "time") and other in reported:
+            section = "compartments" if name in declaration.compartments else "indicators"
+            message = f"'{name}' is used in results about '{other}'; choose another name"
+            raise InvalidInput(f"{section}.{name}", message)
     tallied = ["entries", "exits", "infections", *(f"{name}_infections" for name in infections)]
     taken |= dict.fromkeys(tallied, "is used in results")
     for index, flow in enumerate(declaration.flows):

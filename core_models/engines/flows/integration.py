@@ -17,8 +17,6 @@ EXPLICIT_ATTEMPTS = 20_000
 MAX_STIFF_STEPS = 200_000
 # Errors add up over the steps, so each is held to this share of the tolerance asked for.
 STEP_SHARE = 0.2
-# A rate that names `t` is sampled at least this often, lest a step pass over a pulse.
-TIME_SAMPLES = 1000
 
 
 class Trajectory(NamedTuple):
@@ -34,9 +32,11 @@ class Control(NamedTuple):
     stiff_steps: int = MAX_STIFF_STEPS
 
 
-def step_control(schedule: Schedule, initial: Floats, years: float, tolerance: float) -> Control:
+def step_control(
+    schedule: Schedule, initial: Floats, start: float, end: float, tolerance: float
+) -> Control:
     smallest = min([1.0, *filter(None, initial.tolist())])
-    longest = years / TIME_SAMPLES if schedule.uses_time and years > 0 else np.inf
+    longest = schedule.longest_step(initial, start, end)
     return Control(max(STEP_SHARE * tolerance, 1e-13), runge_kutta.FLOOR_SHARE * smallest, longest)
 
 
@@ -53,7 +53,7 @@ def integrate(
     system, end = schedule.system, float(times[-1])
     state = system.with_tallies(initial)
     out = np.empty((len(times), len(state)))
-    control = step_control(schedule, initial, end - start, tolerance)
+    control = step_control(schedule, initial, start, end, tolerance)
     if hasty:
         control = control._replace(stiff_steps=MAX_STIFF_STEPS // 25)
     row, steps, method = 0, 0, "tsit5"
@@ -145,6 +145,8 @@ def solve_in_python(
     out[:row] = state
     if row == len(times):
         return out
+    if not np.isfinite(state).all():
+        raise _lost(start)
 
     def floors_at(values: Floats) -> Floats:
         floors = np.empty(len(values))
@@ -168,10 +170,7 @@ def solve_in_python(
             solver.step()
             if solver.status == "failed" or solver.t == before or not np.isfinite(solver.y).all():
                 if floors.min() == control.floor:
-                    raise ComputationFailed(
-                        f"The solution cannot be followed past time {start + before:g}: it grows "
-                        "without bound or a rate becomes undefined. Check rates, or end earlier."
-                    )
+                    raise _lost(start + before)
                 # As in the explicit solver, a corner in a rate is crossed on the ordinary floor.
                 floors, settled = np.full(len(state), control.floor), step + 50
                 solver = begin(before, state, floors)
@@ -186,6 +185,13 @@ def solve_in_python(
     raise ComputationFailed(
         f"The solver reached only time {start + solver.t:g} of {times[-1]:g} in {steps:,} steps. "
         "Ask for a shorter run or a looser 'tolerance', or slow the fastest rates."
+    )
+
+
+def _lost(time: float) -> ComputationFailed:
+    return ComputationFailed(
+        f"The solution cannot be followed past time {time:g}: it grows without bound or a rate "
+        "becomes undefined. Check rates, or end earlier."
     )
 
 

@@ -7,6 +7,7 @@ is the same as giving it no rate there.
 """
 
 import numpy as np
+from numpy.typing import NDArray
 
 from epicohort.core_models.arrays import Floats, Integers, compiled
 from epicohort.core_models.engines.flows.calls import SLOT, call, changed, set_inputs, strength
@@ -15,8 +16,11 @@ ROW, EVENTS, DROPPED, LOGGED, FAILED = range(5)
 MAX_EXACT_RATE = 1e12
 """Events a year, beyond which the waits between them are lost in rounding."""
 MAX_COUNT = 2.0**53
-# Flows within this many events of emptying a compartment fire one at a time (Cao et al. 2006).
+# A flow fires one event at a time if it changes a compartment that holds fewer than this many of
+# its steps. Cao et al. (2006) ask it of outflows; inflows need it too, or small outbreaks lag.
 _CRITICAL = 10
+SMALLEST_SCALE = 50.0
+"""A compartment with fewer people limits a leap as if it had this many."""
 
 
 @compiled()
@@ -171,19 +175,21 @@ def leaping(
     targets: Integers,
     steps: Floats,
     rates: int,
-    watched: Integers,
+    watched: NDArray[np.bool_],
     tolerance: float,
     longest: float,
 ) -> float:
     """Tau-leaping with rates taken at each leap's estimated midpoint.
 
     In one leap, neither the inflow nor the outflow of a `watched` compartment is expected to pass
-    `tolerance` times its size, or half a person. A leap that overdraws one is redrawn shorter.
+    `tolerance` times its size, nor does time alone move a rate by more than that share. A leap that
+    overdraws a compartment is redrawn shorter.
     """
     count = starts.size - 1
     now, midway, critical = np.empty(count), np.empty(count), np.empty(count)
     gains, losses, trial = np.empty(state.size), np.empty(state.size), np.empty(state.size)
-    caution = 1.0
+    # `reach` starts short and grows slowly, so that it cannot land on the period of a forcing.
+    caution, reach = 1.0, longest / 1000 if varies else np.inf
     for _ in range(rounds):
         due = min(_record(state, time, times, out, status), end)
         if time >= end:
@@ -191,6 +197,16 @@ def leaping(
         if varies:
             set_inputs(prepare, base, changes, time, time, inputs)
         call(rates, state, inputs, now)
+        while varies and time + reach / 4 > time:
+            set_inputs(prepare, base, changes, time, min(time + reach, end), inputs)
+            call(rates, state, inputs, midway)
+            moved = False
+            for flow in range(count):
+                allowed = tolerance * abs(now[flow]) + tolerance**3 / reach
+                moved |= abs(midway[flow] - now[flow]) > allowed
+            if not moved:
+                break
+            reach *= 0.7
         for i in range(state.size):
             gains[i], losses[i] = 0.0, 0.0
         singly = 0.0
@@ -198,28 +214,29 @@ def leaping(
             if not 0 <= now[flow] < MAX_COUNT:
                 status[FAILED] = 1
                 return time
-            room = np.inf
+            scarce = False
             for k in range(starts[flow], starts[flow + 1]):
-                if steps[k] < 0:
-                    room = min(room, state[targets[k]] / -steps[k])
-            if room < 1 and now[flow] > 0:
-                now[flow] = 0.0
-                status[DROPPED] += 1
-            critical[flow] = now[flow] if room < _CRITICAL else -1.0
-            singly += max(critical[flow], 0.0)
+                held = state[targets[k]]
+                scarce |= watched[targets[k]] and held < _CRITICAL * abs(steps[k])
+                if held + steps[k] < 0 and now[flow] > 0:
+                    now[flow] = 0.0
+                    status[DROPPED] += 1
+            critical[flow] = now[flow] if scarce else -1.0
+            if scarce:
+                singly += now[flow]
+                continue
             for k in range(starts[flow], starts[flow + 1]):
                 gains[targets[k]] += max(steps[k], 0.0) * now[flow]
                 losses[targets[k]] -= min(steps[k], 0.0) * now[flow]
-        leap = min(due - time, longest if varies else np.inf)
-        for i in watched:
-            leap = min(leap, max(tolerance * state[i], 0.5) / max(gains[i], losses[i]))
+        leap = min(due - time, reach)
+        for i in range(size):
+            if watched[i]:
+                allowed = tolerance * max(state[i], min(SMALLEST_SCALE, 0.5 / tolerance))
+                leap = min(leap, allowed / max(gains[i], losses[i]))
         wait = random.standard_exponential() / singly
         leap = min(leap * caution, wait)
         for i in range(size):
             trial[i] = max(0.0, state[i] + leap / 2 * (gains[i] - losses[i]))
-            # Neither nobody nor a last person becomes a fraction: extinction must stay final.
-            if state[i] < _CRITICAL:
-                trial[i] = state[i]
         if varies:
             set_inputs(prepare, base, changes, time, time + leap / 2, inputs)
         call(rates, trial, inputs, midway)
@@ -248,6 +265,8 @@ def leaping(
                 state[i] = trial[i]
             time = due if leap >= due - time else time + leap
             status[EVENTS] += fired
+            if leap == reach:
+                reach = min(1.2 * reach, longest)
     if time >= end:
         _record(state, end, times, out, status)
     return time

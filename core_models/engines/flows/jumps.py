@@ -1,6 +1,7 @@
 """Runs replicates of a system as a jump process, choosing a kernel for each stretch of time."""
 
 from collections.abc import Callable, Iterator
+from contextlib import suppress
 from functools import cached_property
 from time import thread_time
 from typing import Any, NamedTuple, NoReturn
@@ -16,7 +17,7 @@ from epicohort.core_models.engines.flows import jump_kernels as kernels
 from epicohort.core_models.engines.flows.calls import RAMP, SLOT
 from epicohort.core_models.engines.flows.direct_method import LANES, Group
 from epicohort.core_models.engines.flows.enclosure import compile_ceilings
-from epicohort.core_models.engines.flows.integration import TIME_SAMPLES, integrate
+from epicohort.core_models.engines.flows.integration import integrate
 from epicohort.core_models.engines.flows.machine_code import NativeFunction, compile_one_of
 from epicohort.core_models.engines.flows.system import Schedule, Stretch, System
 from epicohort.core_models.errors import ComputationFailed
@@ -28,6 +29,11 @@ MAX_RECORDED_EVENTS = 2_000_000
 _DIRECT_OPERATIONS = 400
 _BATCH_VALUES = 250_000
 _SECONDS_AN_OPERATION = 5e-10
+_LEAPS_A_STEP = 5
+"""Roughly, in the longest step that a rate which names `t` allows."""
+# Shares of a run: some crowd its start, where an outbreak may be over at once, and the rest are
+# spaced by an irrational number, so that they fall in every season.
+_SAMPLED = np.unique([0, *np.geomspace(1e-7, 1, 150), *(np.arange(300) * 5**0.5 % 1)])
 _NO_LOG = np.empty((0, 2))
 _DROPPED = Notice(
     "events_blocked",
@@ -67,11 +73,24 @@ def whole_people(system: System, state: Floats) -> tuple[Floats, list[Notice]]:
     ]
 
 
+def _expected_path(
+    schedule: Schedule, initial: Floats, start: float, end: float
+) -> tuple[Floats, Floats]:
+    """Times and counts of the deterministic solution, for as much of the run as it can be had."""
+    for share in (1, 0.1, 0.01):
+        times = start + share * (end - start) * _SAMPLED
+        with suppress(ComputationFailed):
+            states = integrate(schedule, initial, start, times, 1e-4, hasty=True).states
+            return times, states[:, : len(initial)]
+    return np.array([start, end], float), np.array([initial, initial])
+
+
 class JumpProcess:
     def __init__(self, system: System) -> None:
         self.system = system
         self._ceilings: tuple[frozenset[int], NativeFunction] | None = None
         self._operations = system.operations + sum(system.effects.shape)
+        self._watched = system.active | (system.change < 0).any(axis=0)
 
     @cached_property
     def _event(self) -> NativeFunction:
@@ -97,14 +116,16 @@ class JumpProcess:
         stretches = schedule.stretches(start, float(simulation.times[-1]))
         return LANES if all(self._is_direct(simulation, stretch) for stretch in stretches) else 1
 
-    def _leg(self, simulation: Simulation, schedule: Schedule, stretch: Stretch) -> _Leg:
+    def _leg(
+        self, simulation: Simulation, schedule: Schedule, stretch: Stretch, initial: Floats
+    ) -> _Leg:
         """A kernel's rounds take a fraction of a second, after which the job can be stopped."""
         system, inputs = self.system, schedule.inputs(stretch.start, stretch.start)
         shared = (inputs, *schedule.arguments, stretch.varies, system.size, *system.jumps)
         rounds = 1 + 2_000_000 // self._operations
         if simulation.method == "tau_leaping":
-            watched = np.flatnonzero(system.active | (system.change < 0).any(axis=0))
-            longest = (stretch.end - stretch.start) / TIME_SAMPLES
+            watched = system.with_tallies(self._watched) > 0
+            longest = min(stretch.end - stretch.start, schedule.longest_step(initial, *stretch[:2]))
             own = (system.rates.address, watched, float(simulation.leap_tolerance), longest)
             return _Leg(stretch, kernels.leaping, (rounds, *shared, *own))
         if self._is_direct(simulation, stretch):
@@ -118,23 +139,15 @@ class JumpProcess:
     ) -> float:
         """What a replicate costs, from the events along the deterministic path."""
         system, end = self.system, float(simulation.times[-1])
-        times = np.linspace(start, end, 101)
-        try:
-            path = integrate(schedule, initial, start, times, 1e-4, hasty=True).states
-            path = path[:, : system.size].copy()
-        except ComputationFailed:
-            path = np.tile(initial, (len(times), 1))
-        inputs = [schedule.inputs(time, time) for time in times]
-        rates = np.array(
-            [system.evaluate(system.rates, *at) for at in zip(path, inputs, strict=True)]
-        )
+        times, path = _expected_path(schedule, initial, start, end)
+        rates = schedule.rates(times, path)
         rates = np.where(np.isfinite(rates), np.abs(rates), 0)
         each = _SECONDS_AN_OPERATION * self._operations
         if simulation.method == "tau_leaping":
-            allowed = np.maximum(simulation.leap_tolerance * path, 0.5)
-            pace = (rates @ np.abs(system.change) / allowed)[:, system.active].max(
-                axis=1, initial=0
-            )
+            allowed = simulation.leap_tolerance * np.maximum(path, kernels.SMALLEST_SCALE)
+            turnover = rates @ np.abs(system.change) / allowed
+            pace = turnover[:, self._watched].max(axis=1, initial=0)
+            pace += _LEAPS_A_STEP / schedule.longest_step(initial, start, end)
             each += 5e-8 * len(system.change)
         else:
             pace = rates.sum(axis=1)
@@ -142,7 +155,7 @@ class JumpProcess:
             each = 1e-8 + each / LANES if together else 1e-7 + each / 15
         reporting = 1e-7 * len(simulation.times) * len(system.output_names)
         seconds = 3e-5 + reporting + each * float(np.trapezoid(pace, times))
-        if seconds > 10 * MAX_REPLICATE_SECONDS:
+        if not seconds < 10 * MAX_REPLICATE_SECONDS:
             _give_up(simulation)
         return seconds
 
@@ -157,7 +170,7 @@ class JumpProcess:
         """Batches that lack their series, each with states as (replicate, time, column)."""
         system, times = self.system, simulation.times
         stretches = schedule.stretches(start, float(times[-1]))
-        legs = [self._leg(simulation, schedule, stretch) for stretch in stretches]
+        legs = [self._leg(simulation, schedule, stretch, initial) for stretch in stretches]
         first = system.with_tallies(initial)
         size = max(1, _BATCH_VALUES // (len(times) * len(system.output_names) * LANES)) * LANES
         capacity = MAX_RECORDED_EVENTS // max(1, simulation.recorded)
@@ -196,14 +209,15 @@ class JumpProcess:
         group: Group,
         done: float,
     ) -> None:
-        times, allowed = simulation.times, MAX_REPLICATE_SECONDS
-        if any(leg.kernel for leg in legs):
-            allowed *= len(group.streams)
-        deadline = thread_time() + allowed
+        times, spent, clock = simulation.times, [0.0] * len(group.streams), thread_time()
 
-        def pause() -> None:
+        def pause(lane: int | None = None) -> None:
+            nonlocal clock
             progress.report(done)
-            if thread_time() > deadline:
+            before, clock = clock, thread_time()
+            for charged in range(len(spent)) if lane is None else (lane,):
+                spent[charged] += clock - before
+            if max(spent) > MAX_REPLICATE_SECONDS:
                 _give_up(simulation)
 
         def require_sound(lane: int, time: float) -> None:
@@ -223,9 +237,9 @@ class JumpProcess:
             ):
                 time, log = start, group.logs[lane] if lane < len(group.logs) else _NO_LOG
                 while time < end:
-                    pause()
                     time = kernel(stream, state, time, end, times, out, status, log, *arguments)
                     require_sound(lane, time)
+                    pause(lane)
 
     def _events(self, replicate: int, log: Floats) -> pa.Table:
         flows = log[:, 1].astype(np.int64)
@@ -253,5 +267,5 @@ def _give_up(simulation: Simulation) -> NoReturn:
     other = "'method': 'tau_leaping'" if simulation.method == "exact" else "kind 'fluctuations'"
     raise ComputationFailed(
         f"One replicate needs more than the limit of {MAX_REPLICATE_SECONDS:g} seconds. "
-        f"End earlier, use fewer people, or try {other}."
+        f"End earlier, use fewer people, look for unbounded growth, or try {other}."
     )

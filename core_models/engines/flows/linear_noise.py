@@ -106,7 +106,7 @@ def along(
     system, size, end = schedule.system, schedule.system.size, float(times[-1])
     # The path alone is cheap, and its failures say more than those of the larger equations.
     path = integrate(schedule, initial, start, times, accuracy.tolerance).states[:, :size]
-    control = step_control(schedule, initial, end - start, accuracy.tolerance)
+    control = step_control(schedule, initial, start, end, accuracy.tolerance)
     # Covariances pass through zero, where only an absolute error can be met. They are solved for
     # in units that put the solver's floor at a thousandth of the Poisson variance.
     typical = np.sqrt(np.maximum(path.max(axis=0), initial).clip(control.floor))

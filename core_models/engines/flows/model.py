@@ -139,8 +139,8 @@ class FlowModel(Model[P]):
         system, states, settled = search.system, search.states, search.settled
         if not states:
             raise ComputationFailed(
-                "No steady state was found: the population may grow without bound. Check that "
-                "deaths can balance births, or follow the model with a 'run'."
+                "No steady state was found: the population may grow without bound, or settle ever "
+                "more slowly. Check that deaths can balance births, or follow it with a 'run'."
             )
         points = [system.with_tallies(search.counts_of(state)) for state in states]
         outputs = np.array([system.evaluate(system.outputs, x, search.inputs) for x in points]).T

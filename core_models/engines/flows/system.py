@@ -14,7 +14,10 @@ from epicohort.core_models.engines.flows.network import Equations, Network
 from epicohort.core_models.parameters import Timeline
 
 _NO_CHANGES = np.empty((0, 6))
-_TRACE = 1e-150
+# A rate that names `t` is sampled at least this often in a run, and in each cycle of a sine.
+TIME_SAMPLES, CYCLE_SAMPLES = 1000, 20
+TRACE = 1e-150
+"""Stands for the first sliver of a person in an empty compartment."""
 
 
 class Stretch(NamedTuple):
@@ -56,9 +59,22 @@ class System:
         graph = self.equations.graph
         used = set(graph.needed(self.equations.rates))
         self.uses_time = self.equations.inputs[0] in used
+        self.phases = self._phases(used)
+        """The arguments of sines and cosines that depend on the time."""
         self.active = np.array([node in used for node in self.equations.states])
         """The compartments that some rate depends on. The others only collect."""
         self.operations = len(used)
+
+    def _phases(self, used: set[int]) -> list[int]:
+        graph, timed = self.equations.graph, {self.equations.inputs[0]}
+        for node in sorted(used):
+            if not timed.isdisjoint(graph.operands(node)):
+                timed.add(node)
+        return [graph.operands(node)[0] for node in sorted(timed) if graph.nodes[node][0] == "sin"]
+
+    @cached_property
+    def phase_values(self) -> NativeFunction:
+        return compile_all(self.equations.graph, self.phases, self.equations.stored)
 
     @cached_property
     def prepare(self) -> NativeFunction:
@@ -127,7 +143,7 @@ class System:
         """(..., flow, compartment). At an empty compartment, the slope towards positive counts."""
         function, flows, compartments = self.gradients
         dense = np.zeros(state.shape[:-1] + self.change.shape)
-        dense[..., flows, compartments] = self.evaluate(function, state + _TRACE, inputs)
+        dense[..., flows, compartments] = self.evaluate(function, state + TRACE, inputs)
         return dense
 
     def jacobian(self, state: Floats, inputs: Floats) -> Floats:
@@ -187,6 +203,21 @@ class Schedule:
             for a, b in pairwise(edges)
         ]
 
+    def longest_step(self, state: Floats, start: float, end: float) -> float:
+        """A longer one could pass over a pulse or a season in a rate that names `t`."""
+        if not (self.uses_time and end > start):
+            return math.inf
+        steps = float(TIME_SAMPLES)
+        if self.system.phases:
+            times = np.linspace(start, end, 33)
+            phases = self._along(self.system.phase_values, times, np.tile(state, (1, 33, 1)))[0]
+            with np.errstate(invalid="ignore"):
+                moves = np.nan_to_num(np.abs(np.diff(phases, axis=0)), posinf=0)
+            # The very largest may be jumps that interventions make.
+            cycles = len(moves) * np.sort(moves, axis=0)[-4].max() / (2 * math.pi)
+            steps = min(max(steps, CYCLE_SAMPLES * cycles), 1e15)
+        return float((end - start) / steps)
+
     def inputs(self, anchor: float, time: float) -> Floats:
         inputs = np.empty(self.system.input_size)
         calls.set_inputs(*self.arguments, float(anchor), float(time), inputs)
@@ -194,7 +225,14 @@ class Schedule:
 
     def outputs(self, times: Floats, states: Floats) -> Floats:
         """(path, time, output), from compartments and tallies as (path, time, column)."""
-        function, inputs = self.system.outputs, np.empty(self.system.input_size)
+        return self._along(self.system.outputs, times, states)
+
+    def rates(self, times: Floats, counts: Floats) -> Floats:
+        """(time, flow), from compartments as (time, compartment)."""
+        return self._along(self.system.rates, times, np.ascontiguousarray(counts)[None])[0]
+
+    def _along(self, function: NativeFunction, times: Floats, states: Floats) -> Floats:
+        inputs = np.empty(self.system.input_size)
         out = np.empty((len(states), len(times), function.size))
         calls.evaluate_along(function.address, *self.arguments, inputs, times, states, out)
         return out

@@ -14,7 +14,7 @@ import numpy as np
 from epicohort.core_models.arrays import Floats
 from epicohort.core_models.engines.flows.faces import Face, Faces
 from epicohort.core_models.engines.flows.relaxation import dominant_root
-from epicohort.core_models.engines.flows.system import System
+from epicohort.core_models.engines.flows.system import TRACE, System
 from epicohort.core_models.errors import ComputationFailed
 
 
@@ -116,7 +116,22 @@ class Thresholds:
 
     def _linearise(self, infection: str, state: Floats) -> Linearised:
         gradients = self.system.rate_gradients(state, self.inputs)
+        self._require_company(infection, state, gradients)
         return Linearised(self.system, infection, self.new[infection], gradients)
+
+    def _require_company(self, infection: str, state: Floats, gradients: Floats) -> None:
+        """In an empty group the first case is not rare, and slopes depend on who else arrives."""
+        members, seeded = self.system.infections[infection], state.copy()
+        seeded[members] += TRACE
+        with np.errstate(invalid="ignore"):
+            gaps = np.abs(self.system.rate_gradients(seeded, self.inputs) - gradients)[:, members]
+        if 1e-9 < gaps.max() < 1e30:
+            flow = int(gaps.max(axis=1).argmax())
+            raise ComputationFailed(
+                f"R0 is undefined: the rate of '{self.system.network.flows[flow].event}' is not "
+                "proportional to the first few cases. Look for a population that is empty "
+                "without infection, and give it people."
+            )
 
     def alone(self, infection: str) -> Linearised:
         if infection not in self._alone:

@@ -13,6 +13,7 @@ from epicohort.core_models import ComputationFailed, InvalidInput, progress
 from epicohort.core_models.analyses import stochastic
 from epicohort.core_models.analyses.stochastic.sketch import Sketch
 from epicohort.core_models.engines.flows import jumps, lane_random
+from epicohort.core_models.jobs import from_record, to_record
 from tests.core_models.declared import IMMIGRATION, codes, declare, example, over_time, solve
 
 RAMP = {"parameter": "arrival", "start": 1, "multiply": 5, "ramp_years": 2, "end": 4}
@@ -44,6 +45,18 @@ def test_a_rate_that_is_zero_between_seasons_is_simulated_exactly():
     result = simulate(model, end=3, replicates=1000, records=20)
     assert_poisson(result, 30 / math.pi * np.arange(4))
     assert (result.frame("events").time % 1 > 0.5).all()
+
+
+def test_leaps_follow_the_seasons_of_a_long_run():
+    model = declare({"X": 0}, (None, "X", "max(0, -sin(2 * pi * t))"))
+    result = simulate(model, end=1000, output_step=1000, replicates=1, method="tau_leaping")
+    assert result.summary["final_X"] == pytest.approx(1000 / math.pi, abs=4 * 18)
+
+
+def test_leaps_do_not_slow_the_growth_from_a_single_case():
+    model = declare({"X": 1}, (None, "X", "X"))
+    result = simulate(model, end=3, replicates=2000, method="tau_leaping")
+    assert result.summary["final_X"] == pytest.approx(math.exp(3), rel=4 / math.sqrt(2000))
 
 
 def test_quantiles_are_those_of_the_poisson_distribution():
@@ -119,6 +132,28 @@ def test_a_seed_gives_the_same_result_under_any_chunking(monkeypatch, fields):
     assert chunked(0, 30, seed=2).tables["series"] != whole.tables["series"]
 
 
+@pytest.mark.parametrize("method", ["exact", "tau_leaping"])
+def test_a_chunk_that_was_cut_off_gives_the_same_tables_when_retried(monkeypatch, method):
+    fields = {"end": 5, "interventions": [RAMP], "replicates": 30, "paths": 30, "method": method}
+    undisturbed, compute, reports = simulate(IMMIGRATION, **fields), stochastic.ANALYSIS.compute, []
+
+    def cut_off(fraction):
+        reports.append(fraction)
+        if fraction > 0.5:
+            raise KeyboardInterrupt
+
+    def retried(job, chunk):
+        if chunk:
+            with progress.listening(cut_off), pytest.raises(KeyboardInterrupt):
+                compute(job, chunk)
+        return compute(from_record(to_record(job)), chunk)
+
+    monkeypatch.setattr(stochastic.ANALYSIS, "compute", retried)
+    again = simulate(IMMIGRATION, **fields)
+    assert reports
+    assert (again.summary, again.tables) == (undisturbed.summary, undisturbed.tables)
+
+
 def test_a_missing_seed_is_drawn_and_recorded():
     first = solve(IMMIGRATION, "stochastic", replicates=5)
     assert first.provenance["seed"] == first.summary["seed"]
@@ -161,6 +196,8 @@ def test_a_seed_lost_in_rounding_is_reported():
         ("1 / (3 - X)", "is inf a year"),
         ("X^4", "unbounded growth"),
         ("1e11", "tau_leaping"),
+        ("1e11 * max(0, -sin(4 * pi * t))", "tau_leaping"),
+        ("20 * X", "unbounded growth"),
     ],
 )
 def test_a_rate_that_cannot_be_simulated_fails_with_the_cause(rate, cause):

@@ -40,6 +40,8 @@ def with_flow(**flow):
         ({"infected": ["i"]}, "infected.0", "unknown compartment"),
         ({"infected": []}, "flows.0.new_infection", "adds nobody"),
         ({"infected": {"a": ["I"], "b": ["R"]}}, "infected", "no flow into R"),
+        ({"infected": {"all": ["I"]}}, "infected.all", "results"),
+        ({"indicators": {"sd_I": "I"}}, "indicators.sd_I", "results about 'I'"),
         ({"definitions": {"a": "b", "b": "2 * a"}}, "definitions.a", "depends on itself"),
         ({"indicators": {"share": "I / n"}}, "indicators.share", "character 5"),
         (with_flow(to="X", rate="1"), "flows.2.to", "unknown compartment"),

@@ -7,7 +7,7 @@ from scipy.integrate import quad, solve_ivp
 from epicohort.core_models import ComputationFailed
 from epicohort.core_models.engines.flows import declared_model, integration, runge_kutta
 from epicohort.core_models.parameters import Intervention, Timeline
-from tests.core_models.declared import IMMIGRATION, declare, example, over_time, solve
+from tests.core_models.declared import IMMIGRATION, codes, declare, example, over_time, solve
 
 
 def test_the_pair_and_its_interpolant_meet_their_order_conditions():
@@ -54,6 +54,18 @@ def test_overlapping_interventions_act_as_the_timeline_says():
 def test_a_brief_pulse_in_time_is_not_stepped_over():
     model = declare({"X": 0}, (None, "X", "exp(-((t - 33.3) / 0.05)^2)"))
     assert solve(model, "run").summary["final_X"] == pytest.approx(0.05 * np.pi**0.5, rel=1e-7)
+
+
+def test_no_season_is_stepped_over_in_a_long_run():
+    model = declare({"X": 0}, (None, "X", "max(0, -sin(2 * pi * t))"))
+    result = solve(model, "run", end=1000, output_step=1000, tolerance=1e-4, check_step=False)
+    assert result.summary["final_X"] == pytest.approx(1000 / np.pi, rel=1e-2)
+
+
+def test_a_flow_that_runs_backwards_is_reported_but_one_that_tends_to_zero_is_not():
+    logistic = (None, "X", "5 * X * (1 - X / 100)")
+    assert codes(solve(declare({"X": 200}, logistic), "run")) == {"negative_rate"}
+    assert not codes(solve(declare({"X": 1}, logistic), "run"))
 
 
 def test_robertsons_stiff_problem_is_solved():

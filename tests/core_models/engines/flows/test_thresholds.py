@@ -148,6 +148,19 @@ def test_where_r0_does_not_exist_the_reason_is_given():
             solve(declare(START, infection, RECOVERY, flow, infected=["I"]), "r0")
 
 
+def test_an_empty_group_has_no_reproduction_number():
+    with pytest.raises(ComputationFailed, match="population that is empty"):
+        solve(example("sir", compartments=dict.fromkeys(START, 0)), "r0")
+
+
+def test_a_population_that_grows_until_it_overflows_does_not_settle():
+    births = (None, "S", "0.03 * (S + I + R)")
+    flows = ("S", "I", "3 * S * I / (S + I + R)!"), RECOVERY, births, ("S", "R", "0.1 * S")
+    deaths = [(name, None, f"0.02 * {name}") for name in START]
+    model = declare({"S": 1000, "I": 1, "R": 0}, *flows, *deaths, infected=["I"])
+    assert "does_not_settle" in codes(solve(model, "equilibrium"))
+
+
 def test_the_dominant_root_survives_scaling_that_defeats_general_routines():
     size = 60
     matrix = 1e3 * np.eye(size, k=1) + 1e-3 * np.eye(size, k=-1)
