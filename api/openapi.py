@@ -13,7 +13,7 @@ _ERRORS = {
     "409": "It is not in a state that allows this.",
     "413": "The body is past the limit on size.",
     "422": "The input is wrong. `errors` names each field and cause.",
-    "429": "A limit on rate or queued work was reached. See `Retry-After`.",
+    "429": "A limit on rate, queued work or large requests at once was reached. See `Retry-After`.",
     "503": "The service cannot answer now. See `Retry-After`.",
 }
 

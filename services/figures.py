@@ -2,7 +2,7 @@
 
 import threading
 from collections.abc import Mapping
-from contextlib import nullcontext, suppress
+from contextlib import ExitStack, suppress
 
 import pyarrow as pa
 import pyarrow.parquet as pq
@@ -15,12 +15,13 @@ from epicohort.core_models.figures.observed import of_calibration
 from epicohort.core_models.figures.sheet import Observations
 from epicohort.core_models.resolver import Resolver
 from epicohort.services.errors import Conflict, NotFound
+from epicohort.services.heavy_work import heavy_work
 from epicohort.services.jobs.results import StoredResult, get_result
 from epicohort.services.store import ProjectStore
 
 _LABELS = ("scenario", "indicator", "sex", "age_group", "error")
 _LONG_ROWS = 100_000
-# Long tables wait their turn, so that many readers do not multiply the gateway's memory.
+# Long tables are read one at a time, so that many readers do not multiply the gateway's memory.
 _READING_A_LONG_TABLE = threading.Lock()
 
 
@@ -38,8 +39,10 @@ def chart_of(
     if dataset is not None and name != "series":
         raise InvalidInput("dataset", "applies to the figure 'series' only")
     data = _observations(result, dataset) if name == "series" else None
-    long = result.tables[name]["rows"] > _LONG_ROWS
-    with _READING_A_LONG_TABLE if long else nullcontext():
+    with ExitStack() as turns:
+        if result.tables[name]["rows"] > _LONG_ROWS:
+            turns.enter_context(heavy_work())
+            turns.enter_context(_READING_A_LONG_TABLE)
         return recipes.describe(
             name, names, result.provenance, lambda table: _read(result, table), selectors, data
         )

@@ -21,6 +21,6 @@ def heavy_work() -> Iterator[None]:
     with ExitStack() as stack:
         for places, seconds in ((_admitted, 0), (_working, _WAIT_SECONDS)):
             if not places.acquire(timeout=seconds):
-                raise Overloaded("the service is busy with other uploads and exports", 10)
+                raise Overloaded("the service is busy with other uploads, exports or figures", 10)
             stack.callback(places.release)
         yield

@@ -1,5 +1,6 @@
 """Claims, leases and endings, a step at a time, on both databases and with the broker down."""
 
+import asyncio
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
 from datetime import timedelta
@@ -8,6 +9,7 @@ from types import SimpleNamespace
 import numpy as np
 import pytest
 
+from epicohort.api.watching import Watcher
 from epicohort.core_models import compute
 from epicohort.core_models.results import Result, table
 from epicohort.services import retention
@@ -144,6 +146,16 @@ def test_hooks_run_once_for_every_kind_of_ending(backend, monkeypatch):
     ending.cancel_job(backend, "p", waiting)
     ending.delete_job(backend, "p", waiting)
     assert seen == ["succeeded", "failed", "succeeded", "cancelled"]
+
+
+def test_the_brokers_news_alone_gives_a_waiting_request_the_final_state(backend, monkeypatch):
+    watcher, queued = Watcher(backend), state(backend, submit(backend, fault="fail"))
+    monkeypatch.setattr(backend.broker, "announce", lambda news, counts: watcher._wake(news))
+    watcher._wake("news in another release's form")
+    drain(backend)
+    failed = state(backend, queued.id)
+    ending.delete_job(backend, "p", queued.id)
+    assert asyncio.run(watcher.wait(queued, 60)) == failed
 
 
 def test_a_result_from_other_code_is_not_reused(backend, monkeypatch):
