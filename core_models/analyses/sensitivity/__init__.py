@@ -6,6 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from epicohort.core_models import progress
+from epicohort.core_models.age_groups import DEFAULT_AGE_GROUPS
 from epicohort.core_models.analyses._chunks import check_work, split
 from epicohort.core_models.analyses._frozen import idle_interventions
 from epicohort.core_models.analyses._points import (
@@ -63,6 +64,11 @@ class Sensitivity(Analysis[SensitivityRequest]):
             raise InvalidInput("samples", f"solves × outputs is past the limit of {MAX_VALUES:,}")
         update = {"ranges": ranges, "outputs": outputs, "samples": samples}
         job = replace(job, request=request.model_copy(update=update))
+        # A resolved request states these two as they are used, and may be submitted again.
+        if set(request.age_groups) not in ({"all"}, set(DEFAULT_AGE_GROUPS)):
+            raise InvalidInput("age_groups", "summary outputs are for all ages; leave it out")
+        if request.indicators and set(request.indicators) != set(_projected(job).values()):
+            raise InvalidInput("indicators", "follows from 'outputs'; leave it out")
         if _projected(job):
             job = replace(job, request=_with_span(job))
         check_work("samples", samples, _seconds_per_sample(job))

@@ -65,6 +65,7 @@ def test_partial_rank_correlation_matches_the_normal_copula():
 def test_outputs_of_r0_equilibrium_and_run_go_together(vary):
     outputs = ["r0", "hiv_prevalence", "final_cumulative_hiv_infections"]
     result = vary(outputs=outputs, end=2004)
+    assert vary(**result.provenance["request"]).tables == result.tables
     rows = result.frame("samples")
     np.testing.assert_allclose(rows.r0, 2 * rows.contact_rate * rows.risk)
     np.testing.assert_allclose(rows.hiv_prevalence, 1 - 1 / np.maximum(rows.r0, 1))
@@ -94,6 +95,8 @@ def test_point_that_fails_fails_the_job(vary):
 @pytest.mark.parametrize(
     ("fields", "message"),
     [
+        ({"age_groups": ["15-24"]}, "age_groups: summary outputs are for all ages"),
+        ({"indicators": ["hiv_infections"]}, "indicators: follows from 'outputs'"),
         ({"ranges": {}}, "ranges: .*at least 1"),
         ({"ranges": {"risk": {"lower": 0.5, "upper": 0.5}}}, "must be above 'lower'"),
         ({"ranges": {"partners": {"lower": 1.5, "upper": 3}}}, "ranges.partners.lower"),
