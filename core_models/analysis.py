@@ -70,6 +70,10 @@ class Analysis(ABC, Generic[R]):
     @abstractmethod
     def supports(self, model: Model) -> bool: ...
 
+    def default_parameters(self, request: R, model: Model) -> Mapping[str, Any]:
+        """Values for the request's `parameters`, where it gives none of its own."""
+        return {}
+
     def resolve(self, job: Job[R], resolver: "Resolver") -> R:
         """Refuse what can be known wrong, and return the request with its defaults filled in and
         its own references replaced by values. Runs at submission, so it must be quick."""

@@ -37,7 +37,8 @@ def prepare(body: object, store: Store | None = None) -> Job:
         raise InvalidInput("kind", f"{model.id} has no '{request.kind}'; it offers {offered}")
     with within("parameter_set"):
         base = resolver.parameter_set(model, request.parameter_set)
-    request = request.model_copy(update={"parameters": resolver.changes(request)})
+    parameters = {**analysis.default_parameters(request, model), **resolver.changes(request)}
+    request = request.model_copy(update={"parameters": parameters})
     if isinstance(request, PosteriorRequest) and request.posterior is not None:
         calibration = calibration or _stored_calibration(resolver.store, request.posterior)
         job = _from_calibration(Job(request, model, Timeline(base)), calibration)

@@ -59,9 +59,15 @@ class Model(Generic[P]):
     seconds_per_equilibrium: float = 0.2
     seconds_per_projection: float = 0.1
     """Roughly what one R0, one equilibrium and one default projection cost. They size chunks."""
+    usual_fit_parameters: Mapping[str, Any] = MappingProxyType({})
+    """Go with the model's usual fit to its published data, unless the request sets them."""
     warm_up: Sequence[Mapping[str, Any]] = ()
     """Tiny requests that a worker runs before it is ready, to compile kernels that are shared or
     much used. Each one delays the first start; any other kernel compiles when first needed."""
+
+    def projection_seconds(self, parameters: P) -> float:
+        """`seconds_per_projection`, unless the parameters change the cost greatly."""
+        return self.seconds_per_projection
 
     def start_time(self, parameters: P) -> float:
         """When projections begin."""

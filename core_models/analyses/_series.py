@@ -74,7 +74,11 @@ def seconds_per_series(job: Job[R]) -> float:
     """Roughly what one projection costs, with its table. The span must be resolved."""
     request = job.request
     series = len(request.indicators or job.model.indicators) * 3 * len(request.age_groups)
-    return job.model.seconds_per_projection + 2e-3 + 1e-6 * series * len(output_times(request))
+    return (
+        job.model.projection_seconds(job.parameters)
+        + 2e-3
+        + 1e-6 * series * len(output_times(request))
+    )
 
 
 def output_times(request: ProjectionRequest) -> Floats:

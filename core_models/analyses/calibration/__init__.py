@@ -4,8 +4,10 @@ The stages are the searches, the warm-up, the rounds of sampling and the best fi
 the proposal is refitted to all chains; within one they are independent, a chunk each.
 """
 
-from collections.abc import Sequence
+import json
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
@@ -32,6 +34,8 @@ from epicohort.core_models.requests import MAX_AGE_GROUPS
 from epicohort.core_models.resolver import Resolver
 from epicohort.core_models.results import Notice, Result
 
+UNASKED_MINUTES = 15
+"""A job that is likely to take more core-minutes must state its `samples`."""
 MAX_CHAIN_MINUTES = 20
 """For a round, which is one chunk: within the service's default time limit for those."""
 WARM_UP_STAGES = 3
@@ -46,6 +50,10 @@ class Calibration(Analysis[CalibrationRequest]):
 
     def supports(self, model: Model) -> bool:
         return isinstance(model, Projects | Predicts) or bool(point_outputs(model))
+
+    def default_parameters(self, request: CalibrationRequest, model: Model) -> Mapping[str, Any]:
+        usual = not (request.fit or request.targets or request.parameter_set)
+        return model.usual_fit_parameters if usual else {}
 
     def resolve(self, job: Job[CalibrationRequest], resolver: Resolver) -> CalibrationRequest:
         request, model = job.request, job.model
@@ -154,7 +162,7 @@ def _check_whole(job: Job[CalibrationRequest]) -> None:
     outputs = [name for name, row in rows if row.time is None]
     seconds = seconds_per_point(model, outputs) if outputs else 0.0
     if times:
-        seconds += model.seconds_per_projection
+        seconds += model.projection_seconds(job.parameters)
         start = latest_start(job, request.priors)
         if not start <= min(times) <= max(times) <= start + MAX_YEARS:
             raise InvalidInput(
@@ -166,6 +174,18 @@ def _check_whole(job: Job[CalibrationRequest]) -> None:
         raise InvalidInput("targets", f"the limit is {MAX_AGE_GROUPS} age groups")
     searching = request.starts * search.MAX_ITERATIONS * (len(request.priors) + 1)
     check_work("samples", searching + request.samples * (1 + request.max_rounds), seconds)
+    likely = (searching / 3 + 2 * request.samples) * seconds / 60
+    if likely > UNASKED_MINUTES and "samples" not in request.model_fields_set:
+        raise InvalidInput(
+            "samples",
+            f"by default this calibration needs about {likely:,.0f} core-minutes or more. State "
+            f"'samples' ({request.samples} is usual; 0 gives the best fit alone) to go ahead"
+            + "".join(
+                f", or set parameter '{name}' to {json.dumps(value)}"
+                for name, value in model.usual_fit_parameters.items()
+                if job.parameters.value_of(name) != value
+            ),
+        )
     if (minutes := request.steps * seconds / 60) > MAX_CHAIN_MINUTES:
         raise InvalidInput(
             "chains",

@@ -115,6 +115,7 @@ class NationalHivTb(SpectralModel[NationalParameters]):
             "seed_infections": {"prior": "log_uniform", "lower": 0.05, "upper": 5},
         }
     )
+    usual_fit_parameters = MappingProxyType({"tb": False})
     indicators = MappingProxyType(INDICATORS)
     equilibrium_outputs = MappingProxyType(equilibrium.OUTPUTS)
     structural = STRUCTURAL
@@ -169,6 +170,9 @@ class NationalHivTb(SpectralModel[NationalParameters]):
         projection.solver["mixing"] = partner_shares(p.mixing, grid).statement
         projection.warnings += projection_notices(timeline)
         return projection
+
+    def projection_seconds(self, parameters: NationalParameters) -> float:
+        return self.seconds_per_projection if parameters.tb else 0.005
 
     def is_costly(self, parameters: NationalParameters) -> bool:
         return parameters.tb

@@ -257,3 +257,12 @@ def test_simulated_data_give_back_their_parameters_within_the_intervals():
     # Of 24 exact intervals, fewer than 19 cover one time in a thousand; so for 5 to 19 at 50%.
     assert in_95.sum() >= 19
     assert 5 <= in_50.sum() <= 19
+
+
+def test_long_calibration_must_be_asked_for_and_the_usual_national_fit_leaves_tb_out():
+    usual = {"kind": "calibration", "model": "national_hiv_tb"}
+    assert prepare(usual).parameters.tb is False
+    with_tb = usual | {"parameters": {"tb": True}}
+    with pytest.raises(InvalidInput, match=r"core-minutes.*or set parameter 'tb' to false"):
+        prepare(with_tb)
+    assert prepare(with_tb | {"samples": 1000}).parameters.tb is True
