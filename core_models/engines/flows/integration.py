@@ -10,7 +10,7 @@ import numpy as np
 from epicohort.core_models import progress
 from epicohort.core_models.arrays import Floats
 from epicohort.core_models.engines.flows import runge_kutta
-from epicohort.core_models.engines.flows.system import Schedule, Stretch
+from epicohort.core_models.engines.flows.system import TIME_SAMPLES, Schedule, Stretch
 from epicohort.core_models.errors import ComputationFailed
 
 EXPLICIT_ATTEMPTS = 20_000
@@ -56,6 +56,11 @@ def integrate(
     control = step_control(schedule, initial, start, end, tolerance)
     if hasty:
         control = control._replace(stiff_steps=MAX_STIFF_STEPS // 25)
+    # Many seasons take many steps without being stiff. They get up to a second or so of them.
+    seasons = min(
+        (end - start) / control.longest / TIME_SAMPLES, 2000 / (system.operations + len(state))
+    )
+    allowed = EXPLICIT_ATTEMPTS * (1 if hasty else max(1, int(seasons)))
     row, steps, method = 0, 0, "tsit5"
     for stretch in schedule.stretches(start, end):
         reached, row, attempts = runge_kutta.advance(
@@ -65,7 +70,7 @@ def integrate(
             system.carriers,
             *stretch,
             *control[:3],
-            EXPLICIT_ATTEMPTS,
+            allowed,
             state,
             times,
             row,

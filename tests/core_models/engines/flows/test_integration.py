@@ -58,8 +58,8 @@ def test_a_brief_pulse_in_time_is_not_stepped_over():
 
 def test_no_season_is_stepped_over_in_a_long_run():
     model = declare({"X": 0}, (None, "X", "max(0, -sin(2 * pi * t))"))
-    result = solve(model, "run", end=1000, output_step=1000, tolerance=1e-4, check_step=False)
-    assert result.summary["final_X"] == pytest.approx(1000 / np.pi, rel=1e-2)
+    result = solve(model, "run", end=1000, output_step=1000, check_step=False)
+    assert result.summary["final_X"] == pytest.approx(1000 / np.pi, rel=1e-4)
 
 
 def test_a_flow_that_runs_backwards_is_reported_but_one_that_tends_to_zero_is_not():
