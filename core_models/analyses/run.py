@@ -68,9 +68,11 @@ def summarise(projection: Projection, indicators: set[str]) -> dict[str, object]
         values = projection.series[key]
         summary[f"final_{name}"] = values[-1]
         if not name.startswith("cumulative_"):
-            peak = int(np.nanargmax(values)) if not np.isnan(values).all() else None
-            summary[f"peak_{name}"] = None if peak is None else values[peak]
-            summary[f"peak_time_{name}"] = None if peak is None else projection.times[peak]
+            peak = np.fmax.reduce(values)
+            # The first time, so that rounding does not place the peak of a constant series.
+            reached = projection.times[values >= peak - 1e-11 * abs(peak)]
+            summary[f"peak_{name}"] = peak
+            summary[f"peak_time_{name}"] = reached[0] if len(reached) else None
     return summary | projection.summary
 
 

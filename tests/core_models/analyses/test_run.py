@@ -1,6 +1,9 @@
+import numpy as np
 import pytest
 
 from epicohort.core_models import InvalidInput
+from epicohort.core_models.analyses.run import summarise
+from epicohort.core_models.model import Projection, SeriesKey
 
 
 def series(result, indicator, sex="all", age_group="all"):
@@ -23,6 +26,13 @@ def test_summary_gives_final_values_and_peaks(toy):
     assert result.summary["peak_time_hiv_infections"] == 2000
     assert result.summary["step_error"] == 0
     assert not result.warnings
+
+
+def test_peak_ignores_rounding_and_missing_values():
+    values = {"flat": [1, 1 + 1e-15, 1], "gap": [np.nan, 1, 2], "none": [np.nan] * 3}
+    projection = Projection(np.arange(3.0), {SeriesKey(n): np.array(v) for n, v in values.items()})
+    summary = summarise(projection, set(values))
+    assert [summary[f"peak_time_{name}"] for name in values] == [0, 2, None]
 
 
 def test_later_start_shortens_the_report_and_not_the_history(toy):
