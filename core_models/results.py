@@ -1,7 +1,7 @@
 """What a computation returns."""
 
 import math
-from collections.abc import Iterable, Mapping
+from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any
 
@@ -94,7 +94,3 @@ def _column(values: Any) -> pa.Array:
         values = list(values)
         values = values if set(map(type, values)) == {str} else plain(values)
     return pa.array(values)
-
-
-def all_warnings(results: Iterable[Result]) -> list[Notice]:
-    return list(dict.fromkeys(notice for result in results for notice in result.warnings))

@@ -36,7 +36,7 @@ class Settings(BaseSettings):
     shutdown_seconds: float = Field(5, ge=0, le=3600)
 
     max_body_mb: float = Field(4, gt=0, le=512)
-    max_upload_mb: float = Field(50, gt=0, le=512)
+    max_upload_mb: float = Field(32, gt=0, le=32)
     max_requests_per_minute: int = Field(30_000, ge=1)
     max_queued_jobs: int = Field(10_000, ge=1)
     max_job_seconds: float = Field(86_400, gt=0)

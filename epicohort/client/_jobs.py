@@ -62,14 +62,18 @@ class JobResult:
         return pq.read_table(pa.BufferReader(self.table_file(name, "parquet"))).to_pandas()
 
     def table_file(self, name: str, format: Literal["csv", "parquet"] = "csv") -> bytes:
-        return self._file("tables", name, format)
+        return self._file("tables", name, format=format)
 
-    def figure_file(self, name: str, format: Literal["png", "svg"] = "png") -> bytes:
-        return self._file("figures", name, format)
+    def figure_file(
+        self, name: str, format: Literal["png", "svg"] = "png", **selectors: object
+    ) -> bytes:
+        """A table's figure. `selectors`, such as `indicator`, choose what it shows."""
+        where = [f"{selector}:{value}" for selector, value in selectors.items()]
+        return self._file("figures", name, format=format, where=where)
 
-    def _file(self, folder: str, name: str, format: str) -> bytes:
+    def _file(self, folder: str, name: str, **query: object) -> bytes:
         path = path_of("jobs", self.job, folder, name)
-        return self._transport.send("GET", path, query={"format": format}).content
+        return self._transport.send("GET", path, query=query).content
 
 
 def result_of(reply: Mapping[str, Any], transport: Transport) -> JobResult:

@@ -48,7 +48,8 @@ def run(id, kind="run", **fields):
 
 def columns(result):
     frame = result.frame("series")
-    return frame.set_index(["time", "sex", "age_group", "indicator"]).value.unstack([1, 2, 3])
+    wide = frame.pivot(index="time", columns=["sex", "age_group", "indicator"], values="value")
+    return wide.sort_index(axis="columns")
 
 
 @cache

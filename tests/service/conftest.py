@@ -1,6 +1,7 @@
 """Running services, shared by every test of a session. A test must not stop or reconfigure one."""
 
 import os
+import signal
 import sys
 from contextlib import ExitStack, contextmanager
 from functools import cache
@@ -18,6 +19,12 @@ from tests.service.servers import OwnPostgreSQL, postgresql_binaries
 
 _SHARED = {"service", "sqlite_service", "postgresql_service", "keyed_service"}
 DATABASES = ["sqlite", "postgresql"]
+
+# Started in the background, pytest ignores these, and so would every service that it starts.
+# A handler, unlike ignoring, is not inherited.
+for number in (signal.SIGINT, signal.SIGHUP):
+    if signal.getsignal(number) == signal.SIG_IGN:
+        signal.signal(number, lambda *_: None)
 
 
 @pytest.hookimpl(tryfirst=True)

@@ -40,6 +40,8 @@ def test_result_is_the_librarys(client):
     assert (remote.summary, remote.table_names) == (local.summary, list(local.tables))
     assert remote.frame("series").equals(local.frame("series"))
     assert remote.figure_file("series").startswith(b"\x89PNG")
+    chosen = {"format": "svg", "indicator": "tb_deaths"}
+    assert remote.figure_file("series", **chosen) == local.figure_file("series", **chosen)
 
 
 def test_progress_is_reported_up_to_the_end(client):

@@ -3,6 +3,7 @@
 import json
 import os
 import re
+import shutil
 import subprocess
 import sys
 from pathlib import Path
@@ -14,6 +15,7 @@ from epicohort.core_models import model_ids
 from epicohort.core_models.catalogue import get_analysis
 from epicohort.core_models.engines.flows import declared_model
 from epicohort.core_models.jobs import prepare
+from tests.service.conftest import unavailable
 from tests.service.running import ROOT
 
 PAGES = {
@@ -45,6 +47,8 @@ def test_python_snippets_run(page, sqlite_service, tmp_path, monkeypatch):
 
 @pytest.mark.parametrize("page", [page for page in RUNNABLE if commands(page)])
 def test_shell_snippets_run(page, sqlite_service, tmp_path):
+    if not shutil.which("curl"):
+        unavailable("curl is not installed")
     (tmp_path / "examples").symlink_to(ROOT / "examples")
     script = "\n".join(
         ['curl() { command curl --noproxy "*" --fail-with-body "$@"; }', *commands(page)]
