@@ -71,12 +71,20 @@ def printable(text: object, limit: int = 80) -> str:
     return shown + ("..." if len(whole) > limit else "")
 
 
+def _either(names: Iterable[str]) -> str:
+    return " or ".join(f"'{name}'" for name in sorted(names))
+
+
 def unknown_name(what: str, name: object, known: Iterable[str]) -> str:
     """A message for a name that does not exist, offering the nearest that does."""
     names = sorted(known)
     shown = printable(name)
     message = f"unknown {what} '{shown}'"
-    if nearest := get_close_matches(shown.lower(), names, n=1, cutoff=0.5):
+    nearest = get_close_matches(shown.lower(), names, n=3, cutoff=0.5)
+    # Where it is the stem of several, as `r0` is of `r0_hiv` and `r0_tb`, none is the likelier.
+    if nearest and nearest[0].startswith(stem := f"{shown.lower()}_"):
+        return f"{message}; did you mean {_either(n for n in nearest if n.startswith(stem))}?"
+    if nearest:
         return f"{message}; did you mean '{nearest[0]}'?"
     if not names:
         return f"{message}; there is none to choose from"

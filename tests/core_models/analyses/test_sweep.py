@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from epicohort.core_models import ComputationFailed, InvalidInput
+from epicohort.core_models import ComputationFailed, InvalidInput, compute
 from epicohort.core_models.analyses import _chunks
 from tests.core_models.toy import Toy
 
@@ -96,6 +96,13 @@ def test_fixed_step_is_flagged_unless_its_error_is_reported(toy):
     request = {"kind": "sweep", "axes": {"risk": [0.5]}, "step": 1}
     assert [notice.code for notice in toy(request).warnings] == ["fixed_step"]
     assert not toy(request, outputs=["r0", "r0_error"]).warnings
+
+
+def test_r0_of_a_model_with_two_infections_offers_both():
+    with pytest.raises(InvalidInput, match="did you mean 'r0_hiv' or 'r0_tb'"):
+        compute(
+            kind="sweep", model="township_hiv_tb", axes={"births_per_year": [1]}, outputs=["r0"]
+        )
 
 
 def test_log_axis(toy):
