@@ -1,4 +1,4 @@
-"""A million-point sweep completes and streams out, with every process in bounded memory."""
+"""The peak memory of every process while a million points are computed and downloaded."""
 
 import time
 

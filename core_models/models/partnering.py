@@ -81,8 +81,8 @@ _SETS = {"pretorius2009": ParameterSet("The values of Table 7.3, and a pairing r
 
 class Partnering(FlowModel[PartneringParameters]):
     id = "partnering"
-    title = "Forming and ending couples"
-    question = "How many people are young, single or in a couple, given how couples form and part?"
+    title = "Couples, without age"
+    question = "At given rates of pairing and separation, what share of a population has a partner?"
     citations = (CITATION,)
     caveats = (
         "Rates do not depend on age, so lifetimes and partnerships are exponentially distributed.",

@@ -128,10 +128,10 @@ _USUAL_FIT = {
 
 class TownshipHivTb(EpidemicModel[TownshipParameters]):
     id = "township_hiv_tb"
-    title = "HIV and TB in a township"
+    title = "A township's joint epidemic of HIV and TB"
     question = (
-        "How far does HIV drive up TB, and what would condoms, "
-        "TB detection, isoniazid or ART change?"
+        "TB cases multiply once HIV arrives in a community. Which brings them down most: "
+        "condoms, finding cases sooner, isoniazid or ART?"
     )
     citations = (CITATION,)
     caveats = (

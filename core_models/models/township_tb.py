@@ -76,9 +76,9 @@ _RAMP = {"parameter": "tb_detection_rate", "start": 0.5, "multiply": 2, "ramp_ye
 
 class TownshipTb(EpidemicModel[TownshipTbParameters]):
     id = "township_tb"
-    title = "Chance fluctuations of TB in a township"
+    title = "Random variation in a town's TB"
     question = (
-        "How far do TB numbers in a small town wander by chance, and do cases cluster in time?"
+        "In a town of 10,000, is a bad year for TB, or a run of cases, more than chance would give?"
     )
     citations = (CITATION,)
     caveats = (

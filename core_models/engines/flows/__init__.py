@@ -1,5 +1,4 @@
-"""Compartments and flows, declared once, give the ODE, its steady states and thresholds, the exact
-jump process and the linear noise approximation."""
+"""Solves any list of flows between compartments: as an ODE, event by event, or for its noise."""
 
 from epicohort.core_models.engines.flows.declaration import Declaration
 from epicohort.core_models.engines.flows.declared_model import declared_model

@@ -1,4 +1,4 @@
-"""Partner age gaps and the spread of HIV in a two-sex population (d'Albis et al. 2012)."""
+"""HIV in a population of two sexes who differ in age (d'Albis et al. 2012)."""
 
 import math
 from collections.abc import Mapping, Sequence
@@ -19,10 +19,10 @@ from epicohort.core_models.results import Result
 
 class AgeGapHiv(SpectralModel[AgeGapParameters]):
     id = "age_gap_hiv"
-    title = "Partner age gaps and the spread of HIV"
+    title = "Age gaps between partners"
     question = (
-        "How do the mean and the spread of the age gap between partners decide whether HIV can "
-        "invade, and at what level it settles?"
+        "Men tend to be older than their partners. Which matters more for HIV's R0 and endemic "
+        "level: the size of that gap, or how much it varies between couples?"
     )
     citations = (
         "d'Albis H, Augeraud-Veron E, Djemai E, Ducrot A (2012). The dispersion of age differences "

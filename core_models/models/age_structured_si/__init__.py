@@ -22,8 +22,11 @@ _SETS = {"pretorius2009": ParameterSet("The special case of section 7.4.4")}
 
 class AgeStructuredSi(EpidemicModel[Si]):
     id = "age_structured_si"
-    title = "Chance fluctuations by age in an SI epidemic"
-    question = "How large is chance in each age group, and how do partners' ages link the groups?"
+    title = "Random variation across ages"
+    question = (
+        "When infection strikes at random, how noisy is each age group's count, and which groups "
+        "rise and fall together?"
+    )
     citations = (CITATION,)
     caveats = (
         "People age by random jumps, which spreads a cohort by about 5 years at age 25.",

@@ -66,10 +66,10 @@ def _notices(parameters: BehaviourParameters) -> list[Notice]:
 
 class BehaviourChangeHiv(SpectralModel[BehaviourParameters]):
     id = "behaviour_change_hiv"
-    title = "Cross-generational sex, later debut and condoms"
+    title = "Changes in sexual behaviour"
     question = (
-        "How much would fewer partnerships between young women and older men, a later sexual "
-        "debut or more condom use lower the lifetime risk of HIV?"
+        "A programme can discourage large age gaps, delay first sex or promote condoms. Which "
+        "does most for a young person's chance of ever acquiring HIV?"
     )
     citations = (
         "Hallett TB, Gregson S, Lewis JJC, Lopman BA, Garnett GP (2007). Behaviour change in "

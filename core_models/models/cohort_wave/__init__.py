@@ -37,10 +37,10 @@ def _notices(p: CohortWaveParameters) -> list[Notice]:
 
 class CohortWave(SpectralModel[CohortWaveParameters]):
     id = "cohort_wave"
-    title = "Infection travelling between birth cohorts"
+    title = "Epidemic waves across generations"
     question = (
-        "When partners are close in age, does lower transmission alone move peak incidence to "
-        "older ages, and can infection die out although each case causes more than one?"
+        "An infection spread among peers must reach younger people to survive. When does it fail "
+        "to, and why does its peak drift to older ages as transmission falls?"
     )
     citations = ("Lecture slides on age-biased mixing and shifts in the age of HIV incidence.",)
     caveats = (

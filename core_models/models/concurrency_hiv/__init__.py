@@ -16,14 +16,14 @@ from epicohort.core_models.parameters import ParameterSet
 
 class ConcurrencyHiv(PartnersModel[Concurrency]):
     id = "concurrency_hiv"
-    title = "Overlapping partnerships as triads"
+    title = "Concurrent partners"
     question = (
-        "Do concurrent partnerships, approximated as contacts with pairs of people, lower the "
-        "spread of partner ages that HIV needs in order to invade?"
+        "Some people have two partners at once. Does that let HIV establish itself even where "
+        "couples are close in age?"
     )
     caveats = (
         "The two readings disagree on whether concurrency matters: report both.",
-        "In the thesis reading triads displace pairs, so a little concurrency lowers R0, and R0 "
+        "In the thesis reading a triad takes a pair's place, so R0 dips at low concurrency, and it "
         "depends on the size of the population.",
         "The additive reading is a reconstruction, and is not in the source.",
         *CAVEATS,

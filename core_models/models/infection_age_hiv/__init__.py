@@ -36,10 +36,10 @@ _STEADY = {
 
 class InfectionAgeHiv(SpectralModel[InfectionAgeParameters]):
     id = "infection_age_hiv"
-    title = "HIV by age and time since infection"
+    title = "HIV with changing infectiousness"
     question = (
-        "Can HIV invade a one-sex community fed by immigration, when infectiousness depends on "
-        "time since infection and mixing on age, and how fast does it then grow?"
+        "People are most infectious just after acquiring HIV, and again years later. What does "
+        "that mean for R0 and growth in an open community of one sex?"
     )
     citations = ("Inaba H. The invasion problem for the HIV infection in a homosexual community.",)
     caveats = (

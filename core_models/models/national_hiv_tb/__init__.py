@@ -55,8 +55,8 @@ class NationalHivTb(SpectralModel[NationalParameters]):
     id = "national_hiv_tb"
     title = "HIV, treatment and TB in a country"
     question = (
-        "What condom use, or what rate of testing with immediate treatment, would stop HIV "
-        "nationally, and how does HIV change the spread of TB?"
+        "What lies ahead for a country's HIV and TB, by age and sex, and how much prevention or "
+        "antiretroviral therapy (ART) brings R0 below 1?"
     )
     citations = (CITATION,)
     caveats = (

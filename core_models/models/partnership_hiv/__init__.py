@@ -1,4 +1,4 @@
-"""Steady couples, casual contacts and the age gap (Pretorius 2009, sections 6.1 to 6.3)."""
+"""HIV among couples and casual partners (Pretorius 2009, sections 6.1 to 6.3)."""
 
 from types import MappingProxyType
 
@@ -14,10 +14,10 @@ from epicohort.core_models.parameters import ParameterSet, Preset
 
 class PartnershipHiv(PartnersModel[Couples]):
     id = "partnership_hiv"
-    title = "Steady couples, casual contacts and the age gap"
+    title = "Couples and casual partners"
     question = (
-        "How widely must partners' ages differ for HIV to invade a population with steady couples "
-        "and casual contacts, and how much do the couples matter?"
+        "Do lasting couples shelter people from HIV, and below what variation in partners' ages "
+        "does it die out?"
     )
     caveats = (
         "The published critical spread of the age gap, 1.5 to 2.5 years, is not reproduced: the "

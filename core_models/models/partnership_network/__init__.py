@@ -35,15 +35,15 @@ _SECONDS_PER_TIME = 1e-4
 
 class PartnershipNetwork(Model[NetworkParameters]):
     id = "partnership_network"
-    title = "Individuals, their partnerships and who infects whom"
+    title = "Simulated lives and relationships"
     question = (
-        "What life histories and chains of infection lie behind the averages of partnership_hiv, "
-        "and how much do they vary by chance in a small population?"
+        "Followed one by one, how many partners do people have, for how long, and along which "
+        "chains does HIV pass between them?"
     )
     citations = (CITATION,)
     caveats = (
-        "It is not calibrated to partnership data. Constant rates give too long a tail of lifetime "
-        "partners.",
+        "It is not calibrated to partnership data. With rates that never vary, too many people "
+        "have very many partners.",
         "Casual contacts have no duration, and only those that transmit are recorded: counts of "
         "partners are of steady partners.",
         *CAVEATS,

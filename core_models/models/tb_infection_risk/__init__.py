@@ -22,10 +22,13 @@ _POSITIVE = (0, 9, 18, 34, 30, 24, 16, 42, 65, 40, 19, 9, 5)
 class InfectionRisk(Model[InfectionRiskParameters]):
     id = "tb_infection_risk"
     title = "Annual risk of TB infection"
-    question = "What yearly risk of TB infection explains a skin-test survey, and is it changing?"
+    question = (
+        "Given the share of children of each age with a positive skin test, how likely is TB "
+        "infection in a year, and is there a trend?"
+    )
     citations = (CITATION,)
     caveats = (
-        "One survey cannot tell a risk that falls over time from one that rises with age.",
+        "In a single survey, higher risk at older ages looks the same as higher risk in the past.",
         "Whether the published survey rejects a constant risk depends on extra_exposure_years.",
         "The skin test is taken to be exact, and children to be sampled independently.",
     )

@@ -32,10 +32,10 @@ def _notices(parameters: ByAgeParameters) -> list[Notice]:
 
 class TownshipHivTbByAge(SpectralModel[ByAgeParameters]):
     id = "township_hiv_tb_by_age"
-    title = "HIV and TB by age in a township"
+    title = "A township's HIV and TB, by age"
     question = (
-        "Which ages carry TB as HIV spreads through a township, and whose TB contributes most to "
-        "transmission?"
+        "As HIV takes hold, how does the age pattern of TB shift, and which cases go on to cause "
+        "the most others?"
     )
     citations = (CITATION,)
     caveats = (
