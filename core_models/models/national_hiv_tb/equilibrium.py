@@ -15,9 +15,13 @@ from epicohort.core_models.engines.cohorts import (
     profile_table,
     returns_after_nudge,
 )
-from epicohort.core_models.engines.spectral import extrapolate
 from epicohort.core_models.engines.spectral.solver import Solver
 from epicohort.core_models.model import Accuracy, Quantity, SeriesKey
+from epicohort.core_models.models._joint_steady_state import (
+    ERROR_OUTPUTS,
+    halve_until_accurate,
+    state_name,
+)
 from epicohort.core_models.models.national_hiv_tb.indicators import INDICATORS
 from epicohort.core_models.models.national_hiv_tb.parameters import NationalParameters
 from epicohort.core_models.models.national_hiv_tb.population import (
@@ -40,14 +44,13 @@ _SHARES = (
     "tb_notification_per_100k",
     "tb_incidence_per_100k",
 )
-OUTPUTS = {name: INDICATORS[name] for name in _SHARES} | {
+OUTPUTS = {
+    **{name: INDICATORS[name] for name in _SHARES},
     "hiv_prevalence_15_49": Quantity("Share of people aged 15 to 49 with HIV", "proportion"),
     "steady_growth_rate": Quantity("Growth of the population in the steady state", "per year"),
-    "hiv_prevalence_error": Quantity("Estimated absolute numerical error of hiv_prevalence"),
-    "relative_error": Quantity("Estimated numerical error of HIV prevalence and TB incidence"),
+    **ERROR_OUTPUTS,
 }
 _FINEST_STEP = 1 / 8
-_NAMES = {(0, 0): "disease_free", (1, 0): "hiv_only", (0, 1): "tb_only", (1, 1): "hiv_and_tb"}
 
 
 class _Frozen(NationalPopulation):
@@ -74,33 +77,26 @@ class _Frozen(NationalPopulation):
 
 
 def _name(state: Steady) -> str:
-    return _NAMES[
-        int(state.forces.hiv.any() or state.forces.infected_births > 0), int(state.forces.tb > 0)
-    ]
+    forces = state.forces
+    return state_name(
+        hiv=bool(forces.hiv.any() or forces.infected_births > 0), tb=bool(forces.tb > 0)
+    )
 
 
 def equilibrium(p: NationalParameters, time: float, accuracy: Accuracy) -> Result:
     """The state reached from widespread infection, and the state without any."""
-    # A given step is judged against its half, and reported as it is.
-    grid = grid_for(p, accuracy.step or 1.0)
-    solved: list[tuple[_Frozen, Steady]] = []
-    while True:
-        solved.append((_Frozen(p, grid, time), greatest_steady_state(p, grid, time)))
-        levels = [model.summary(state) for model, state in solved]
-        limits = {name: extrapolate([level[name] for level in levels]) for name in levels[0]}
-        judged = (limits["hiv_prevalence"], limits["tb_incidence_per_100k"])
-        error = max(
-            (limit.error / abs(limit.value) for limit in judged if abs(limit.value) > 0),
-            default=0.0,
-        )
-        finest = accuracy.step is not None or grid.step / 2 < _FINEST_STEP
-        if len(solved) > 1 and (finest or error <= accuracy.tolerance):
-            break
-        grid = AgeGrid(0, p.max_age, 2 * grid.count)
+    halvings = halve_until_accurate(
+        lambda grid: (_Frozen(p, grid, time), greatest_steady_state(p, grid, time)),
+        lambda level: level[0].summary(level[1]),
+        grid_for(p, accuracy.step or 1.0),
+        accuracy,
+        _FINEST_STEP,
+    )
+    solved = halvings.levels
+    # A given step is reported as it is.
     model, state = solved[0 if accuracy.step else -1]
-    found = levels[0 if accuracy.step else -1]
-    if accuracy.step is None and _name(state) == _name(solved[-2][1]):
-        found = {name: limit.value for name, limit in limits.items()}
+    extrapolates = accuracy.step is None and _name(state) == _name(solved[-2][1])
+    found = halvings.limits if extrapolates else model.summary(state)
 
     no_forces = Forces(np.zeros(model.equations.shape), 0.0, 0.0)
     free = Steady(no_forces, *model.equations.steady(no_forces))
@@ -126,20 +122,14 @@ def equilibrium(p: NationalParameters, time: float, accuracy: Accuracy) -> Resul
     if spreads and len(rows) == 1:
         message = "An R0 is just above 1, but the endemic state is too small for this grid to find."
         warnings.append(Notice("not_converged", message))
-    if error > accuracy.tolerance:
-        message = (
-            f"At a step of {model.grid.step:.3g} years the relative error is about {error:.2g}, "
-            f"past the tolerance of {accuracy.tolerance:g}."
-        )
-        warnings.append(Notice("step_too_coarse" if accuracy.step else "not_converged", message))
+    warnings += halvings.warnings(model.grid.step, accuracy)
     profiles = {
         name: measure.scale * divide(measure.numerator, measure.denominator, np.nan)
         for name, measure in model.measures(state).items()
         if name in _SHARES and isinstance(measure, Ratio) and not name.startswith("antenatal")
     }
-    errors = {"hiv_prevalence_error": limits["hiv_prevalence"].error, "relative_error": error}
     return Result(
-        found | errors | {key: rows[-1][key] for key in ("state", "stable")},
+        found | halvings.errors | {key: rows[-1][key] for key in ("state", "stable")},
         {
             "states": table({name: [row[name] for row in rows] for name in rows[0]}),
             "profile": profile_table(model.grid.centres, profiles),

@@ -15,9 +15,13 @@ from epicohort.core_models.engines.cohorts import (
     profile_table,
     returns_after_nudge,
 )
-from epicohort.core_models.engines.spectral import extrapolate
 from epicohort.core_models.engines.spectral.solver import Solver
-from epicohort.core_models.model import Accuracy, Quantity
+from epicohort.core_models.model import Accuracy
+from epicohort.core_models.models._joint_steady_state import (
+    ERROR_OUTPUTS,
+    halve_until_accurate,
+    state_name,
+)
 from epicohort.core_models.models.township_hiv_tb_by_age import steady, thresholds
 from epicohort.core_models.models.township_hiv_tb_by_age.equations import (
     COMPARTMENTS,
@@ -36,11 +40,7 @@ from epicohort.core_models.parameters import Timeline
 from epicohort.core_models.results import Notice, Result, table
 
 _STEADY = [name for name in INDICATORS if not name.startswith(("cumulative_", "lifetime_"))]
-OUTPUTS = {name: INDICATORS[name] for name in _STEADY} | {
-    "hiv_prevalence_error": Quantity("Estimated absolute numerical error of hiv_prevalence"),
-    "relative_error": Quantity("Estimated numerical error of HIV prevalence and TB incidence"),
-}
-_JUDGED = ("hiv_prevalence", "tb_incidence_per_100k")
+OUTPUTS = {name: INDICATORS[name] for name in _STEADY} | ERROR_OUTPUTS
 _SOLVERS: Mapping[str, thresholds.Resident] = {
     "disease_free": thresholds.nobody_infected,
     "hiv_only": steady.hiv_alone,
@@ -56,7 +56,7 @@ _INVADERS = {
 
 
 def _name(forces: Forces) -> str:
-    return list(_SOLVERS)[bool(np.any(forces.hiv)) + 2 * bool(forces.tb)]
+    return state_name(hiv=bool(np.any(forces.hiv)), tb=bool(forces.tb))
 
 
 class _Level:
@@ -77,28 +77,23 @@ class _Level:
 class _Solved(NamedTuple):
     shown: _Level
     values: dict[str, float]
-    error: float
+    warnings: list[Notice]
 
 
 def _refined(name: str, parameters: ByAgeParameters, time: float, accuracy: Accuracy) -> _Solved:
     """Extrapolated to the tolerance. A given step is reported as it is, and judged by its half."""
-    step = accuracy.step or thresholds.coarsest_step(parameters)
-    levels = [_Level(name, parameters, grid_for(parameters, step), time)]
-    while True:
-        grid = levels[-1].model.grid
-        levels.append(_Level(name, parameters, AgeGrid(0.0, grid.upper, 2 * grid.count), time))
-        limits = {key: extrapolate([level.values[key] for level in levels]) for key in _STEADY}
-        judged = [limits[key] for key in _JUDGED if limits[key].value]
-        error = max((limit.error / abs(limit.value) for limit in judged), default=0.0)
-        absolute = {"hiv_prevalence_error": limits["hiv_prevalence"].error}
-        if accuracy.step:
-            return _Solved(levels[0], levels[0].values | absolute, error)
-        if error <= accuracy.tolerance or grid.step / 4 < thresholds.FINEST_STEP:
-            break
-    values = levels[-1].values | absolute
-    if len({level.name for level in levels[-2:]}) == 1:
-        values |= {key: max(limits[key].value, 0.0) for key in _STEADY if key != PEAK_AGE}
-    return _Solved(levels[-1], values, error)
+    halvings = halve_until_accurate(
+        lambda grid: _Level(name, parameters, grid, time),
+        lambda level: level.values,
+        grid_for(parameters, accuracy.step or thresholds.coarsest_step(parameters)),
+        accuracy,
+        thresholds.FINEST_STEP,
+    )
+    shown = halvings.levels[0 if accuracy.step else -1]
+    values = shown.values | halvings.errors
+    if accuracy.step is None and shown.name == halvings.levels[-2].name:
+        values |= {key: max(halvings.limits[key], 0.0) for key in _STEADY if key != PEAK_AGE}
+    return _Solved(shown, values, halvings.warnings(shown.model.grid.step, accuracy, shown.name))
 
 
 def _is_stable(name: str, parameters: ByAgeParameters, time: float) -> bool | None:
@@ -134,20 +129,10 @@ def equilibrium(parameters: ByAgeParameters, time: float, accuracy: Accuracy) ->
     reached = tried["hiv_and_tb"].shown.name
     states.setdefault(reached, tried["hiv_and_tb"])
     rows = {
-        name: {"state": name, "stable": _is_stable(name, parameters, time)}
-        | solved.values
-        | {"relative_error": solved.error}
+        name: {"state": name, "stable": _is_stable(name, parameters, time)} | solved.values
         for name, solved in states.items()
     }
-    warnings = [
-        Notice(
-            "step_too_coarse" if accuracy.step else "not_converged",
-            f"At a step of {solved.shown.model.grid.step:.3g} years the relative error of {name} "
-            f"is about {solved.error:.2g}, past the tolerance of {accuracy.tolerance:g}.",
-        )
-        for name, solved in states.items()
-        if solved.error > accuracy.tolerance
-    ]
+    warnings = [notice for solved in states.values() for notice in solved.warnings]
     if rows[reached]["stable"] is not True:
         message = (
             f"The state {reached} is not known to be stable: the model may oscillate about it, or "
